@@ -1,0 +1,62 @@
+import js from '@eslint/js'
+import stylistic from '@stylistic/eslint-plugin'
+import { defineConfig } from 'eslint/config'
+import globals from 'globals'
+import ts from 'typescript-eslint'
+
+const NODE_ONLY = { regex: '^(node:|ws$|@libp2p/(tcp|mdns)$)', message: 'Only node/ may import this.' }
+const NODE_GLOBALS = ['Buffer', 'process', 'require', 'setImmediate']
+const DOM_GLOBALS = ['window', 'document', 'location', 'navigator', 'localStorage', 'WebSocket']
+
+const folders = (...names) => ({
+  regex: `^(\\.\\./)+(${names.join('|')})/`,
+  message: 'This layer may not import that one: see docs/architecture.md.'
+})
+const forbid = (files, patterns, names = []) => ({
+  files,
+  rules: { 'no-restricted-imports': ['error', { patterns }], 'no-restricted-globals': ['error', ...names] }
+})
+
+const OUTSIDE_SRC = ['node', 'web', 'demo-site', 'test']
+const FEATURES = ['rpc', 'topics', 'variables', 'messages', 'dht', 'shared-map']
+const core = (files, ...above) =>
+  forbid(files, [NODE_ONLY, folders(...OUTSIDE_SRC, ...above)], [...NODE_GLOBALS, ...DOM_GLOBALS])
+
+export default defineConfig(
+  { ignores: ['**/dist'] },
+  js.configs.recommended,
+  ts.configs.strict,
+  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', quoteProps: 'as-needed', arrowParens: true }),
+  {
+    languageOptions: { globals: { ...globals.node, ...globals.browser } },
+    rules: {
+      '@stylistic/max-len': ['error', { code: 120, ignoreUrls: true, ignoreTemplateLiterals: true }],
+      '@stylistic/max-statements-per-line': 'off',
+      '@stylistic/operator-linebreak': 'off',
+      '@stylistic/jsx-one-expression-per-line': 'off',
+      '@stylistic/quotes': ['error', 'single', { avoidEscape: true }],
+      '@typescript-eslint/no-invalid-void-type': 'off',
+      '@typescript-eslint/unified-signatures': 'off',
+      eqeqeq: 'error'
+    }
+  },
+  {
+    files: ['{src,node,web,demo-site}/**/*.{ts,tsx}'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-floating-promises': 'error'
+    }
+  },
+  core(['src/**']),
+  core(['src/{base,codec}/**'], 'link', 'mesh', ...FEATURES),
+  core(['src/link/**'], 'mesh', ...FEATURES),
+  core(['src/mesh/**'], ...FEATURES),
+  forbid(['node/**'], [folders('web', 'demo-site', 'test')], DOM_GLOBALS),
+  forbid(['web/**'], [NODE_ONLY, folders('node', 'demo-site', 'test')], NODE_GLOBALS),
+  forbid(['demo-site/**'], [folders('src', 'node', 'web', 'dist', 'test')]),
+  {
+    files: ['test/**'],
+    rules: { '@typescript-eslint/no-explicit-any': 'off', '@typescript-eslint/no-non-null-assertion': 'off' }
+  }
+)

@@ -1,0 +1,11 @@
+/** What every entry exports beside its `createPeer`. */
+export { type ErrorCode, PinetError } from '../base/errors.ts'
+export type { Limits } from '../base/limits.ts'
+export type { Permissions } from '../link/permissions.ts'
+export type { MeshTypes, PeerFilter, PeerInfo, RequestOptions, Subscription } from './common.ts'
+export type { Logger, PeerOptions } from './options.ts'
+export type { LinkInfo, Peer, PeerDetails, PeerEvents, Stats, Status } from './peer.ts'
+export type { IncomingCall, OutgoingCall, Plugin } from './plugin.ts'
+export type { CallContext, CallOptions, CallResult, Handler, Remote } from './rpc.ts'
+export type { BroadcastOptions, Message, SubscribeOptions, TopicContext, TopicEvent } from './topics.ts'
+export type { Variable, VariableOptions, WatchContext, WatchEvent, WatchOptions } from './variables.ts'

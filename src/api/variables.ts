@@ -1,0 +1,62 @@
+import type { Schema } from '../base/schema.ts'
+import type { NameIn, PatternIn, PeerFilter, PeerInfo, RequestOptions, Subscription, ValueIn } from './common.ts'
+import type { CallContext } from './rpc.ts'
+
+export interface VariableOptions<Value> {
+  /** Other peers may set it. */
+  writable?: boolean
+  /** Checks what other peers write. */
+  schema?: Schema<Value>
+  /** Runs before another peer's write takes effect. Throw to refuse the write. */
+  onSet?: (value: Value, context: CallContext) => unknown
+  /** Keeps the value in `dataDir`. A stored value beats the initial one. */
+  persist?: boolean
+}
+
+export interface Variable<Value> {
+  readonly value: Value
+  /** Takes effect at once. The promise matters only with `persist`: it resolves when the value is on disk. */
+  set(value: Value): Promise<void>
+}
+
+export interface WatchContext {
+  readonly name: string
+  readonly from: PeerInfo
+  /** The owner is lost, and this is the last value that came. */
+  readonly stale: boolean
+}
+
+/** What `for await` gets from a watch. */
+export interface WatchEvent<Value> extends WatchContext {
+  readonly value: Value
+}
+
+export interface WatchOptions extends PeerFilter {
+  /** At most this many calls a second for each variable. The newest value always comes. */
+  maxHz?: number
+}
+
+export interface Variables<Table> {
+  /** Makes a variable that this peer owns. */
+  define: string extends keyof Table
+    ? <Value>(name: string, initial: Value, options?: VariableOptions<NoInfer<Value>>) => Variable<Value>
+    : <Name extends NameIn<Table>>(
+        name: Name,
+        initial: Table[Name],
+        options?: VariableOptions<Table[Name]>
+      ) => Variable<Table[Name]>
+  /** Asks the owner. `from` chooses among several. */
+  get<Name extends NameIn<Table>>(name: Name, options?: RequestOptions & { from?: string }): Promise<Table[Name]>
+  /** Resolves when the owner has taken the value, and has stored it if it persists. */
+  set<Name extends NameIn<Table>>(
+    name: Name, value: Table[Name], options?: RequestOptions & { to?: string }
+  ): Promise<void>
+  /** The current values of the variables that fit, by name. The default pattern is `**`. */
+  snapshot(pattern?: PatternIn<Table>, options?: RequestOptions & PeerFilter): Promise<Partial<Table>>
+  /** The current value first, then changes. A watcher that falls behind gets only the newest. */
+  watch<Pattern extends PatternIn<Table>>(
+    pattern: Pattern,
+    callback?: (value: ValueIn<Table, Pattern>, context: WatchContext) => unknown,
+    options?: WatchOptions
+  ): Subscription<WatchEvent<ValueIn<Table, Pattern>>>
+}

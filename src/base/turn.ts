@@ -1,0 +1,72 @@
+/** Work is flushed top down, so that what an upper layer adds leaves in the same write. */
+export enum Phase { Records, Packets, Writes }
+
+interface Task {
+  readonly run: () => void
+  queued: boolean
+}
+
+/** Microtasks with no new work, after which a browser's turn counts as over. */
+const QUIET_TICKS = 6
+
+const immediate = (globalThis as { setImmediate?: (run: () => void) => unknown }).setImmediate
+
+/** Defers work to the end of the current turn of the event loop, with no timer. */
+export class Turn {
+  readonly #phases: [Task[], Task[], Task[]] = [[], [], []]
+  #armed = false
+  #quiet = 0
+
+  /** Returns a function that has `run` run once in this turn, however often it is called. */
+  task(phase: Phase, run: () => void): () => void {
+    const task: Task = { run, queued: false }
+    return () => {
+      this.#quiet = 0
+      if (task.queued) return
+      task.queued = true
+      this.#phases[phase].push(task)
+      this.#arm()
+    }
+  }
+
+  readonly flush = (): void => {
+    this.#armed = true
+    try {
+      for (const tasks of this.#phases) {
+        for (const task of tasks.splice(0)) {
+          task.queued = false
+          task.run()
+        }
+      }
+    } finally {
+      this.#armed = false
+      if (this.#phases.some((tasks) => tasks.length > 0)) this.#arm()
+    }
+  }
+
+  #arm(): void {
+    if (this.#armed) return
+    this.#armed = true
+    if (immediate === undefined) void this.#flushWhenQuiet()
+    else immediate(this.flush)
+  }
+
+  /** A browser has no cheap hook for the end of a task, so wait until its promise chains stop adding work. */
+  async #flushWhenQuiet(): Promise<void> {
+    for (this.#quiet = 0; this.#quiet < QUIET_TICKS; this.#quiet++) await undefined
+    this.flush()
+  }
+}
+
+/** Lets sockets and timers run. Unlike a timer, it is not slowed in a hidden tab. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => {
+    if (immediate !== undefined) return void immediate(resolve)
+    const { port1, port2 } = new MessageChannel()
+    port1.onmessage = () => {
+      port1.close()
+      resolve()
+    }
+    port2.postMessage(undefined)
+  })
+}

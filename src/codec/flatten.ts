@@ -1,0 +1,124 @@
+import { ExtData } from '@msgpack/msgpack'
+import { NO_BYTES } from '../base/bytes.ts'
+import { invalid, PinetError } from '../base/errors.ts'
+import type { Limits } from '../base/limits.ts'
+import { Tag } from './tags.ts'
+
+/** The library writes shorter strings unit by unit, which alters nothing. */
+const LONGEST_VERBATIM_TEXT = 50
+const UNSAFE_TEXT = /^\uFEFF|\p{Cs}/u
+
+const tagged = (tag: Tag, items: unknown[] = []): unknown[] => [new ExtData(tag, NO_BYTES), ...items]
+const isUnsafeText = (text: string): boolean => text.length > LONGEST_VERBATIM_TEXT && UNSAFE_TEXT.test(text)
+
+/** Thrown inside the walk. Each level adds its step on the way out, so a good value pays nothing for paths. */
+class Fault {
+  readonly steps: Array<{ parent: object, label: string }> = []
+  constructor(readonly value: unknown, readonly kind: 'type' | 'depth' | 'size') {}
+}
+
+/** Rewrites a value into plain MessagePack types. Parts that are plain already are returned as they are. */
+export class Flattener {
+  readonly #limits: Limits
+  #objects = 0
+
+  constructor(limits: Limits) {
+    this.#limits = limits
+  }
+
+  flatten(value: unknown): unknown {
+    this.#objects = 0
+    try {
+      return this.#value(value, 0)
+    } catch (thrown) {
+      throw thrown instanceof Fault ? this.#explain(thrown) : thrown
+    }
+  }
+
+  #value(value: unknown, depth: number): unknown {
+    switch (typeof value) {
+      case 'number': return Object.is(value, -0) ? tagged(Tag.NegativeZero) : value
+      case 'string': return isUnsafeText(value) ? tagged(Tag.Text, [JSON.stringify(value)]) : value
+      case 'boolean': return value
+      case 'object': return value === null ? value : this.#object(value, depth)
+      case 'undefined': return tagged(Tag.Undefined)
+      case 'bigint': return tagged(Tag.BigInt, [value.toString(16)])
+      default: throw new Fault(value, 'type')
+    }
+  }
+
+  #object(value: object, depth: number): unknown {
+    if (++this.#objects > this.#limits.maxObjects) throw new Fault(value, 'size')
+    if (value instanceof Uint8Array) return value
+    if (value instanceof Date) return tagged(Tag.Date, [value.getTime()])
+    if (depth >= this.#limits.maxDepth) throw new Fault(value, 'depth')
+    if (Array.isArray(value)) return this.#items(value, value, depth)
+    if (Object.getPrototypeOf(value) === Object.prototype) return this.#fields(value as Record<string, unknown>, depth)
+    if (value instanceof Map) return tagged(Tag.Map, this.#items(value, [...value].flat(), depth))
+    if (value instanceof Set) return tagged(Tag.Set, this.#items(value, [...value], depth))
+    if (typeName(value) !== 'Object') throw new Fault(value, 'type')
+    return this.#fields({ ...value }, depth, value)
+  }
+
+  #items(parent: object, items: unknown[], depth: number): unknown[] {
+    if (items.length > this.#limits.maxMessageBytes) throw new Fault(parent, 'size')
+    let result = items
+    let i = 0
+    try {
+      for (; i < items.length; i++) {
+        const item = items[i]
+        const flat = this.#value(item, depth + 1)
+        if (Object.is(flat, item)) continue
+        if (result === items) result = Array.from(items)
+        result[i] = flat
+      }
+    } catch (thrown) {
+      if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `[${parent instanceof Map ? i >> 1 : i}]` })
+      throw thrown
+    }
+    return result
+  }
+
+  #fields(fields: Record<string, unknown>, depth: number, parent: object = fields): unknown {
+    let result = fields
+    let unsafeKey = false
+    let key = ''
+    try {
+      for (key of Object.keys(fields)) {
+        unsafeKey ||= key === '__proto__' || isUnsafeText(key)
+        const item = fields[key]
+        const flat = this.#value(item, depth + 1)
+        if (Object.is(flat, item)) continue
+        if (result === fields) result = { ...fields }
+        result[key] = flat
+      }
+    } catch (thrown) {
+      if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `.${key}` })
+      throw thrown
+    }
+    if (!unsafeKey) return result
+    return tagged(Tag.Object, Object.entries(result).flatMap(([name, item]) => [this.#value(name, depth), item]))
+  }
+
+  #explain({ value, kind, steps }: Fault): PinetError {
+    const path = (length: number): string => `value${steps.slice(0, length).map(({ label }) => label).join('')}`
+    if (kind === 'type') {
+      return invalid(`${path(steps.length)} is a ${typeName(value)}, which cannot be sent. Use JSON values, undefined, bigint, Date, Map, Set or Uint8Array.`)
+    }
+    const cycle = steps.findIndex(({ parent }, i) => steps.findIndex((step) => step.parent === parent) < i)
+    if (cycle >= 0) return invalid(`${path(cycle)} refers to an object that contains it. Remove the cycle.`)
+    return kind === 'depth' ? tooDeep(this.#limits) : tooMany(this.#limits)
+  }
+}
+
+function typeName(value: unknown): string {
+  return typeof value === 'object' ? Object.prototype.toString.call(value).slice(8, -1) : typeof value
+}
+
+export function tooDeep({ maxDepth }: Limits): PinetError {
+  return new PinetError('TOO_LARGE', `The value is nested more than ${maxDepth} levels deep. Flatten it, or raise limits.maxDepth.`)
+}
+
+export function tooMany({ maxObjects }: Limits): PinetError {
+  return new PinetError('TOO_LARGE', `The value holds more than ${maxObjects} objects. Send it in parts, or raise limits.maxObjects.`)
+}

@@ -1,0 +1,64 @@
+import { Decoder, Encoder } from '@msgpack/msgpack'
+import { malformed, messageOf, PinetError } from '../base/errors.ts'
+import { DEFAULT_LIMITS, type Limits, MiB } from '../base/limits.ts'
+import { Flattener } from './flatten.ts'
+import { revive } from './revive.ts'
+import { Survey } from './survey.ts'
+
+/** An encoder keeps its largest buffer, so it is replaced after a value above this size. */
+const LARGEST_KEPT = 2 * MiB
+
+/** The most that encoding adds to a string or to bytes: one of exactly the limit's size still fits. */
+const HEADER_BYTES = 5
+
+/** Turns users' values into MessagePack and back, with their types and within the limits. */
+export class Codec {
+  readonly #limits: Limits
+  readonly #flattener: Flattener
+  readonly #survey: Survey
+  readonly #decoder = new Decoder()
+  #encoder = createEncoder()
+
+  constructor(limits: Limits = DEFAULT_LIMITS) {
+    this.#limits = limits
+    this.#flattener = new Flattener(limits)
+    this.#survey = new Survey(limits)
+  }
+
+  /** The result is overwritten by the next encoding: copy it at once, or use `encode`. */
+  borrow(value: unknown): Uint8Array {
+    const bytes = this.#encoder.encodeSharedRef(this.#flattener.flatten(value))
+    if (bytes.length > LARGEST_KEPT) this.#encoder = createEncoder()
+    checkSize(bytes, this.#limits.maxMessageBytes)
+    return bytes
+  }
+
+  encode(value: unknown): Uint8Array {
+    return this.borrow(value).slice()
+  }
+
+  /** Throws only `PinetError`: `TOO_LARGE` past a limit, else `INVALID`. */
+  decode(bytes: Uint8Array): unknown {
+    checkSize(bytes, this.#limits.maxMessageBytes)
+    const plain = this.#survey.isPlain(bytes)
+    try {
+      const value = this.#decoder.decode(bytes)
+      return plain ? value : revive(value)
+    } catch (thrown) {
+      throw thrown instanceof PinetError ? thrown : malformed(messageOf(thrown).slice(0, 200))
+    }
+  }
+}
+
+export function fits(size: number, limit: number): boolean {
+  return size <= limit + HEADER_BYTES
+}
+
+export function checkSize(bytes: Uint8Array, limit: number, whose = 'the'): void {
+  if (fits(bytes.length, limit)) return
+  throw new PinetError('TOO_LARGE', `The value takes ${bytes.length} bytes and ${whose} limit is ${limit}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
+}
+
+function createEncoder(): Encoder {
+  return new Encoder({ maxDepth: Infinity })
+}

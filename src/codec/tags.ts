@@ -1,0 +1,19 @@
+/**
+ * A value that MessagePack lacks, or that its library would alter, travels as an array whose first item is an empty
+ * extension of one of these types.
+ */
+export enum Tag {
+  Undefined = 1,
+  NegativeZero,
+  /** Hexadecimal digits, after a minus sign if negative. */
+  BigInt,
+  /** Milliseconds since 1970. */
+  Date,
+  /** Keys and values in turn. */
+  Map,
+  Set,
+  /** Keys and values in turn, for an object with a key such as `__proto__`. */
+  Object,
+  /** As JSON, for text that UTF-8 would change: unpaired surrogates, or a leading byte-order mark. */
+  Text
+}

@@ -1,0 +1,26 @@
+import { defineConfig } from 'vitest/config'
+
+const BROWSER_TESTS = 'test/browser/**/*.test.{ts,tsx}'
+
+export default defineConfig({
+  // The one file for pages with no bundler.
+  build: {
+    lib: { entry: 'web/index.ts', formats: ['es'], fileName: () => 'pinet-mesh.js' },
+    emptyOutDir: false,
+    rolldownOptions: { output: { minify: true } }
+  },
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 10 } },
+    execArgv: ['--expose-gc'],
+    maxWorkers: 3,
+    projects: [
+      { extends: true, test: { name: 'node', include: ['test/**/*.test.{ts,tsx}'], exclude: [BROWSER_TESTS] } },
+      {
+        extends: true,
+        test: { name: 'browser', include: [BROWSER_TESTS], globalSetup: 'test/support/install-browser.ts' }
+      }
+    ]
+  }
+})
