@@ -1,0 +1,90 @@
+import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import { invalid, messageOf, type PinetError, quote } from '../base/errors.ts'
+
+export interface Address {
+  /** The canonical spelling: a URL where one can say it all, else the multiaddr. */
+  readonly url: string
+  readonly multiaddr: Multiaddr
+  /** `other` is a multiaddr that only a user's own libp2p node can dial, such as a relay's. */
+  readonly scheme: 'tcp' | 'ws' | 'wss' | 'memory' | 'other'
+  /** IPv6 has no brackets here. */
+  readonly host: string
+  readonly port: number
+  readonly path: string
+}
+
+const URL_SHAPE = /^(?:([a-z][a-z0-9+.-]*):\/\/)?(\[[0-9a-f:.]+\]|[\w.-]*)(?::([^/]*))?(\/[^\s#]*)?$/i
+const IPV4 = /^\d+(\.\d+){3}$/
+const DEFAULT_PORTS = new Map([['ws', '80'], ['wss', '443']])
+const SCHEMES_BY_TAIL = new Map<string, Address['scheme']>([
+  ['', 'tcp'],
+  ['ws', 'ws'],
+  ['wss', 'wss'],
+  ['tls/ws', 'wss']
+])
+
+/** Accepts `tcp://h:p`, `ws://h:p`, `wss://h:p`, `h:p`, `memory://name` and multiaddrs. */
+export function parseAddress(input: unknown): Address {
+  if (typeof input !== 'string' || input.length > 2048) throw badAddress(input, 'it is not an address')
+  const text = input.trim()
+  const toMultiaddr = text.startsWith('/') ? text : multiaddrOfUrl(text)
+  try {
+    return addressOf(multiaddr(toMultiaddr))
+  } catch (thrown) {
+    throw badAddress(text, messageOf(thrown))
+  }
+}
+
+export function addressOf(address: Multiaddr): Address {
+  const all = address.getComponents()
+  const [first, second, ...tail] = all.filter(({ name }) => name !== 'p2p' && name !== 'http-path')
+  if (first === undefined && all.length === 0) throw new Error('it is empty')
+  const host = first?.value ?? ''
+  const port = Number(second?.value ?? 0)
+  const path = all.find(({ name }) => name === 'http-path')?.value ?? ''
+  const overTcp = second?.name === 'tcp' && /^(ip[46]|dns[46]?)$/.test(first?.name ?? '')
+  const scheme = first?.name === 'memory' && second === undefined
+    ? 'memory'
+    : (overTcp ? SCHEMES_BY_TAIL.get(tail.map(({ name }) => name).join('/')) : undefined) ?? 'other'
+  const pinned = all.some(({ name }) => name === 'p2p')
+  const url = scheme === 'other' || pinned ? address.toString() : formatUrl({ scheme, host, port, path })
+  return { url, multiaddr: address, scheme, host, port, path }
+}
+
+export function formatUrl({ scheme, host, port, path }: Pick<Address, 'scheme' | 'host' | 'port' | 'path'>): string {
+  if (scheme === 'memory') return `memory://${host}`
+  return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${port}${path}`
+}
+
+export function isLoopback({ host }: Pick<Address, 'host'>): boolean {
+  return host === 'localhost' || host === '::1' || (IPV4.test(host) && host.startsWith('127.'))
+}
+
+export function isWildcard({ host }: Pick<Address, 'host'>): boolean {
+  return host === '0.0.0.0' || host === '::'
+}
+
+function multiaddrOfUrl(text: string): string {
+  const [whole, given = 'tcp', host = '', port, path = '/'] = URL_SHAPE.exec(text) ?? []
+  const scheme = given.toLowerCase()
+  if (whole === undefined) throw badAddress(text, 'it is not in a known form')
+  if (scheme === 'http' || scheme === 'https') {
+    throw badAddress(text, `peers do not speak HTTP; use ${scheme.replace('http', 'ws')}://`)
+  }
+  if (!['tcp', 'ws', 'wss', 'memory'].includes(scheme)) throw badAddress(text, `there is no scheme "${scheme}"`)
+  if (host === '') throw badAddress(text, 'it has no host')
+  if (scheme === 'memory') return `/memory/${host}`
+  const portText = port ?? DEFAULT_PORTS.get(scheme)
+  if (portText === undefined) throw badAddress(text, 'it has no port')
+  if (!/^\d{1,5}$/.test(portText) || Number(portText) > 65535) throw badAddress(text, 'its port is not 0 to 65535')
+  if (scheme === 'tcp' && path !== '/') throw badAddress(text, 'a TCP address has no path')
+  if (/^[\d.]+$/.test(host) && !IPV4.test(host)) throw badAddress(text, 'an IPv4 address has four numbers')
+  const where = host.startsWith('[') ? `/ip6/${host.slice(1, -1)}` : `/${IPV4.test(host) ? 'ip4' : 'dns'}/${host}`
+  const tail = scheme === 'tcp' ? '' : scheme === 'ws' ? '/ws' : '/tls/ws'
+  const httpPath = path === '/' ? '' : `/http-path/${encodeURIComponent(path.slice(1))}`
+  return `${where}/tcp/${Number(portText)}${tail}${httpPath}`
+}
+
+function badAddress(input: unknown, why: string): PinetError {
+  return invalid(`Cannot use the address ${quote(input)}: ${why}. Write it like "tcp://192.168.1.20:4000" or "ws://car.local:4001".`)
+}

@@ -1,0 +1,31 @@
+import { messageOf, PinetError } from '../base/errors.ts'
+import type { Address } from './address.ts'
+
+/** Turns what libp2p or a socket threw into the cause and the cure. */
+export function explainDialFailure(address: Address, thrown: unknown, hint?: string): PinetError {
+  const prefix = `Cannot connect to ${address.url}`
+  if (thrown instanceof PinetError) return new PinetError(thrown.code, `${prefix}: ${thrown.message}`)
+  const text = thrown instanceof Error ? `${thrown.name} ${'code' in thrown ? thrown.code : ''} ${thrown.message}` : ''
+  const why = causeOf(address, text) ?? hint ?? `${messageOf(thrown)}.`
+  return new PinetError('UNREACHABLE', `${prefix}: ${why}`, { cause: thrown })
+}
+
+function causeOf({ scheme, host, port }: Address, text: string): string | undefined {
+  if (/ECONNREFUSED/.test(text)) return 'nothing listens there. Start that peer, or check its `listen` address.'
+  if (/ENOTFOUND|EAI_AGAIN/.test(text)) return `the name "${host}" is not known. Check it, or use the IP address.`
+  if (/E(HOST|NET)(UNREACH|DOWN)/.test(text)) return 'there is no route to that host. Check the cable or the Wi-Fi.'
+  if (/CERT|certificate/i.test(text)) {
+    return 'its TLS certificate is not trusted or not for this name. Pass its authority as `tls: { ca }`, or use ws://.'
+  }
+  if (/UnexpectedPeer|does not match expected/.test(text)) return 'another peer than the one in the address answered.'
+  if (/UnsupportedProtocol/.test(text)) return 'it is a libp2p node, but runs no pinet-mesh of this protocol version.'
+  if (/NoValidAddresses/.test(text)) return 'this libp2p node has no transport for such an address.'
+  if (scheme === 'tcp' && /EncryptionFailed/.test(text)) {
+    return `it closed, or did not answer as a peer does. If it listens for WebSockets, use ws://${host}:${port}.`
+  }
+  if (scheme !== 'tcp' && /ECONNRESET|EPROTO|hang up|Parse Error|server response|disconnected before/.test(text)) {
+    const other = scheme === 'ws' ? 'wss' : 'ws'
+    return `it does not speak ${scheme}. If it listens for TCP, use tcp://${host}:${port}; else try ${other}://.`
+  }
+  return undefined
+}

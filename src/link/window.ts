@@ -1,0 +1,59 @@
+import { malformed } from '../base/errors.ts'
+import { KiB, MiB } from '../base/limits.ts'
+import { Queue } from '../base/queue.ts'
+import { now } from '../base/time.ts'
+
+const SMALLEST = 32 * KiB
+const LARGEST = 1 * MiB
+/** The receiver confirms this often, so that even the smallest window never runs dry waiting for it. */
+export const CONFIRM_BYTES = SMALLEST / 4
+/** Queueing delay that bulk data may add beyond twice the idle round trip. */
+const SLACK_MS = 1.5
+/** The idle round trip is the least one seen in this long, so that it can also rise. */
+const MEMORY_MS = 20_000
+
+/**
+ * Limits the bytes between this peer and its neighbour. What has left for the socket can no longer be overtaken, so
+ * priorities work only if little is out there: the window grows while that adds no delay, and shrinks when it does.
+ */
+export class Window {
+  readonly #writes = new Queue<{ end: number, time: number, inFlight: number }>()
+  #sent = 0
+  #confirmed = 0
+  #idleMs = Infinity
+  #idleSince = 0
+  size = SMALLEST
+
+  get room(): number {
+    return this.size - (this.#sent - this.#confirmed)
+  }
+
+  wrote(bytes: number): void {
+    this.#sent += bytes
+    const inFlight = this.#sent - this.#confirmed
+    // A write that leaves less than this in flight draws no confirmation, so it can time nothing.
+    if (inFlight >= CONFIRM_BYTES) this.#writes.push({ end: this.#sent, time: now(), inFlight })
+  }
+
+  confirm(total: number): void {
+    if (total > this.#sent || total < this.#confirmed) throw malformed('a confirmation of bytes that were never sent')
+    const gained = total - this.#confirmed
+    this.#confirmed = total
+    let write
+    while ((this.#writes.at(0)?.end ?? Infinity) <= total) write = this.#writes.shift()
+    if (write === undefined) return
+    const delay = now() - write.time
+    this.observe(delay)
+    const target = 2 * this.#idleMs + SLACK_MS
+    if (write.inFlight < this.size / 2) return
+    const size = delay > target ? Math.min(this.size, write.inFlight * target / delay) : this.size + gained / 2
+    this.size = Math.floor(Math.max(SMALLEST, Math.min(LARGEST, size)))
+  }
+
+  observe(roundTripMs: number): void {
+    const time = now()
+    if (roundTripMs > this.#idleMs && time - this.#idleSince < MEMORY_MS) return
+    this.#idleMs = Math.min(roundTripMs, 2 * this.#idleMs)
+    this.#idleSince = time
+  }
+}
