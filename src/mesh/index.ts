@@ -1,0 +1,290 @@
+import { randomBytes } from '@noble/hashes/utils.js'
+import type { RequestOptions } from '../api/common.ts'
+import type { ReconnectHook } from '../api/options.ts'
+import { isCount } from '../base/checks.ts'
+import { malformed, PinetError, stopped, toPinetError } from '../base/errors.ts'
+import type { Limits } from '../base/limits.ts'
+import type { Reporter } from '../base/reporter.ts'
+import { atMost, now } from '../base/time.ts'
+import { Turn } from '../base/turn.ts'
+import { Codec } from '../codec/index.ts'
+import type { Address } from '../link/address.ts'
+import type { Invite, MeshKeys } from '../link/credentials.ts'
+import { Dialer } from '../link/dialer.ts'
+import { bootId, type Remote } from '../link/handshake.ts'
+import { Lane } from '../link/lanes.ts'
+import { Links } from '../link/links.ts'
+import type { Network } from '../link/network.ts'
+import type { Storage } from '../storage/index.ts'
+import { AutoConnect } from './auto-connect.ts'
+import { LocalClock } from './clock.ts'
+import { Courier } from './courier.ts'
+import { Directory } from './directory.ts'
+import { Feed } from './feed.ts'
+import { Gossip } from './gossip.ts'
+import { Guests } from './guests.ts'
+import { explainAbsence } from './locators.ts'
+import { Callee } from './requests/callee.ts'
+import { Caller, type Locator } from './requests/caller.ts'
+import { checkRequestOptions, type ServiceContext } from './requests/service.ts'
+import { watchRivals } from './rivals.ts'
+import { type OfferKind, type Profile, Session } from './session.ts'
+import type { Signer } from './signer.ts'
+
+const TICK_MS = 1000
+/** Once one link is up, how long what was sent at the start waits for the other first dials. */
+const OTHER_DIALS_MS = 250
+/** How long `stop` and `disconnect` wait for what was sent to be confirmed. */
+const DRAIN_MS = 1000
+
+export interface MeshInit {
+  readonly profile: Profile
+  readonly networkName: string
+  readonly credentials: MeshKeys | Invite
+  readonly network: Network
+  readonly signer: Signer
+  readonly storage?: Storage
+  readonly reporter: Reporter
+  readonly limits: Limits
+  readonly connect: readonly Address[]
+  readonly timeoutMs: number
+  readonly deadAfterMs: number
+  readonly maxInbound: number
+  readonly autoConnect: number
+  readonly compress: boolean
+  readonly reconnect?: ReconnectHook
+}
+
+/** The layer that features stand on: who is there, what each offers, and the ways to reach them. */
+export class Mesh {
+  readonly self: Session
+  readonly limits: Limits
+  readonly timeoutMs: number
+  readonly reporter: Reporter
+  readonly storage?: Storage
+  readonly codec: Codec
+  readonly turn = new Turn()
+  readonly links: Links
+  readonly dialer: Dialer
+  readonly directory: Directory
+  readonly gossip: Gossip
+  readonly guests: Guests
+  readonly courier: Courier
+  readonly caller: Caller
+  readonly callee: Callee
+  readonly feed: Feed
+  /** Resolves when the first dial of each `connect` address has ended, or soon after one has led into the mesh. */
+  readonly settled: Promise<void>
+  isStopped = false
+
+  readonly #init: MeshInit
+  readonly #settle: () => void
+  readonly #autoConnect: AutoConnect
+  /** Neighbours that the user disconnected. They stay out until a user connects the two again. */
+  readonly #shunned = new WeakSet<Session>()
+  readonly #holders = new Map<OfferKind, Map<string, number>>()
+  #confirming?: { version: number, promise: Promise<void> }
+  #tick?: ReturnType<typeof setInterval>
+
+  constructor(init: MeshInit) {
+    const { profile, network, limits, reporter, storage } = this.#init = init
+    const { turn } = this
+    const salt = randomBytes(16)
+    const clock = new LocalClock()
+    const inflates = init.compress && network.compression !== undefined
+    const local = { id: profile.id, network: init.networkName, credentials: init.credentials, salt, inflates }
+    ;({ promise: this.settled, resolve: this.#settle } = Promise.withResolvers<void>())
+    this.self = new Session(bootId(profile.id, salt), profile)
+    this.limits = limits
+    this.timeoutMs = init.timeoutMs
+    this.reporter = reporter
+    this.storage = storage
+    const codec = this.codec = new Codec(limits)
+
+    const links = this.links = new Links({
+      ...init,
+      local,
+      turn,
+      admit: (remote, asked) => this.#admit(remote, asked),
+      onFrame: (link, lane, frame) => {
+        if (lane === Lane.Records) this.gossip.receive(link, frame)
+        else this.courier.router.receive(link, frame)
+      }
+    })
+    const directory = this.directory = new Directory(this.self, (boot) => links.to(boot))
+    const guests = this.guests = new Guests({
+      directory,
+      links,
+      limits,
+      table: storage?.table('revoked'),
+      announce: (id) => this.gossip.announce('revoked', id, true),
+      onError: (thrown) => reporter.error(toPinetError(thrown, 'STORAGE'))
+    })
+    this.gossip = new Gossip({ directory, links, guests, clock, turn, syncMs: 4 * limits.handshakeMs })
+    this.dialer = new Dialer(links, reporter, (link) => this.gossip.ready(link), init.reconnect)
+    const courier = this.courier = new Courier({ ...init, directory, clock, turn })
+    this.caller = new Caller({ directory, courier, clock, codec, limits }, init.timeoutMs)
+    this.callee = new Callee({ directory, courier, clock, codec, limits })
+    this.feed = new Feed(this, init.connect.length > 0)
+    this.#autoConnect = new AutoConnect({
+      directory,
+      links,
+      network,
+      wanted: init.autoConnect,
+      isShunned: (session) => this.#shunned.has(session)
+    })
+
+    this.callee.serve('open', 'pinet.ping', () => null)
+    this.callee.serve('open', 'pinet.knows', (version, context) => this.#whenKnown(version, context))
+    this.dialer.events.on('failed', () => this.caller.search())
+    this.gossip.events.on('ready', () => this.#autoConnect.review())
+    watchRivals(this)
+    guests.start()
+  }
+
+  /** Whether no request can succeed until a person changes something. */
+  get isShutOut(): boolean {
+    return this.directory.live.length === 0 && this.self.offered('address').size === 0 && this.dialer.refusedByAll
+  }
+
+  /** Call it once the listeners are up. */
+  start(): void {
+    const dials = Promise.all(this.#init.connect.map((address) => this.dialer.keep(address))).then(this.#settle)
+    const stopWaiting = this.gossip.events.on('ready', () => {
+      stopWaiting()
+      void atMost(OTHER_DIALS_MS, dials).then(() => {
+        this.feed.release()
+        this.#settle()
+      })
+    })
+    this.#tick = setInterval(() => {
+      this.directory.sweep(this.limits.replayMs)
+      this.directory.settle()
+      this.gossip.requestMissing()
+      this.#autoConnect.review()
+    }, TICK_MS)
+  }
+
+  /** Lists something in this peer's record, until everyone who offered it has called the returned function. */
+  offer(kind: OfferKind, name: string): () => void {
+    if (this.isStopped) throw stopped()
+    const holders = this.#holders.get(kind) ?? new Map<string, number>()
+    if (!holders.has(name) && holders.size >= this.limits.maxOffers) {
+      throw new PinetError('OVERLOADED', `This peer already has ${this.limits.maxOffers} of the kind "${kind}". Remove some, or raise limits.maxOffers.`)
+    }
+    this.#holders.set(kind, holders.set(name, (holders.get(name) ?? 0) + 1))
+    this.gossip.announce(kind, name, true)
+    let held = true
+    return () => {
+      if (!held) return
+      held = false
+      const left = (holders.get(name) ?? 1) - 1
+      if (left > 0) return void holders.set(name, left)
+      holders.delete(name)
+      this.gossip.announce(kind, name, false)
+    }
+  }
+
+  /** Sets the addresses at which other peers may dial this one. */
+  advertise(addresses: readonly string[]): void {
+    for (const old of [...this.self.offered('address')]) this.gossip.announce('address', old, addresses.includes(old))
+    for (const address of addresses) this.gossip.announce('address', address, true)
+  }
+
+  /** Resolves when every reachable peer has this peer's record as it is now, or has been given up on. */
+  confirm(): Promise<void> {
+    const { version } = this.gossip
+    if (this.#confirming?.version === version) return this.#confirming.promise
+    const promise = this.settled.then(async () => {
+      const ask = (to: Session): Promise<unknown> => this.caller.request(to, 'open', 'pinet.knows', version)
+      await Promise.allSettled(this.directory.live.map(ask))
+      if (this.#confirming?.promise === promise) this.#confirming = undefined
+    })
+    this.#confirming = { version, promise }
+    return promise
+  }
+
+  /**
+   * For a request to "every peer", which would find none if it were made right after the start. Resolves with the
+   * options for the time that is left, or rejects if the mesh has turned this peer away.
+   */
+  async afterFirstDials(options: RequestOptions): Promise<RequestOptions> {
+    const { timeoutMs = this.timeoutMs, signal } = options
+    const start = now()
+    await this.caller.wait(this.settled, options, () => explainAbsence(this, 'TIMEOUT', 'Still connecting.', ''))
+    if (this.isShutOut) throw explainAbsence(this, 'UNREACHABLE', 'No peer is in reach.', '')
+    return { timeoutMs: Math.max(1, timeoutMs - (now() - start)), signal }
+  }
+
+  ping(to: Session | Locator, options?: RequestOptions): Promise<unknown> {
+    return this.caller.request(to, 'open', 'pinet.ping', null, options)
+  }
+
+  async connect(address: Address, options: RequestOptions): Promise<Session> {
+    if (this.isStopped) throw stopped()
+    checkRequestOptions(options)
+    const late = (): PinetError =>
+      new PinetError('TIMEOUT', `Cannot connect to ${address.url}: it did not answer in time. Check the address and the firewall.`)
+    const link = await this.caller.wait(this.dialer.connect(address), options, late)
+    return this.directory.byBoot(link.remote.boot) as Session
+  }
+
+  async disconnect(session: Session): Promise<void> {
+    this.#shunned.add(session)
+    this.dialer.forget(session.boot)
+    await this.courier.drain(DRAIN_MS, session)
+    for (const link of this.links.all()) if (link.remote.boot === session.boot) link.close(disconnected())
+    this.directory.settle()
+  }
+
+  /** Tells the mesh, without waiting, that this peer will not come back. */
+  sayGoodbye(): void {
+    this.turn.flush()
+    this.gossip.announce('state', 'stopped', true)
+    this.turn.flush()
+  }
+
+  async stop(): Promise<void> {
+    this.feed.release()
+    this.isStopped = true
+    this.#settle()
+    clearInterval(this.#tick)
+    this.#autoConnect.stop()
+    this.dialer.stop()
+    this.caller.stop()
+    this.callee.stop()
+    await this.courier.drain(DRAIN_MS)
+    this.courier.stop()
+    this.sayGoodbye()
+    await this.links.stop()
+    this.directory.settle()
+  }
+
+  #admit(remote: Remote, asked: boolean): void {
+    this.guests.admit(remote)
+    const known = this.directory.byBoot(remote.boot)
+    if (known === undefined) return
+    if (known.info.id !== remote.id || known.info.guest !== (remote.grant !== undefined)) {
+      throw new PinetError('DENIED', 'its boot id belongs to another peer. Restart it.')
+    }
+    if (asked && remote.grant === undefined) this.#shunned.delete(known)
+    if (this.#shunned.has(known)) throw disconnected()
+  }
+
+  #whenKnown(version: unknown, { session, signal }: ServiceContext): Promise<void> | undefined {
+    if (!isCount(version)) throw malformed('a bad version')
+    if (session.counter >= version) return undefined
+    return new Promise((resolve) => {
+      const done = (): void => {
+        stopWatching()
+        resolve()
+      }
+      const stopWatching = this.directory.events.on('change', () => session.counter >= version && done())
+      signal.addEventListener('abort', done)
+    })
+  }
+}
+
+function disconnected(): PinetError {
+  return new PinetError('UNREACHABLE', 'the two peers were disconnected on purpose. Call connect() to link them again.')
+}

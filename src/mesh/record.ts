@@ -1,0 +1,71 @@
+import { isArray, isCount, isObject } from '../base/checks.ts'
+import { malformed } from '../base/errors.ts'
+import { DEFAULT_LIMITS, HIGHEST_LIMITS, KiB } from '../base/limits.ts'
+import { isLabel } from '../base/names.ts'
+import { Codec } from '../codec/index.ts'
+import { LARGEST_RECORD } from '../link/link.ts'
+import { checkPermissions } from '../link/permissions.ts'
+import type { Profile } from './session.ts'
+
+export const LARGEST_META = 16 * KiB
+/** A watch lists a serial number before its pattern. */
+const LONGEST_OFFER = (HIGHEST_LIMITS.maxNameLength ?? 0) + 32
+
+/** An offer that is added or withdrawn. */
+export type Change = readonly [kind: string, name: string, present: boolean]
+
+/** A whole record if it has a profile; else the step to `counter` from the version before it. */
+export interface RecordUpdate {
+  readonly boot: number
+  readonly counter: number
+  readonly profile?: Profile
+  /** A lower bound on the clock of the record's peer. */
+  readonly clock: number
+  readonly changes: readonly Change[]
+}
+
+export class RecordCodec {
+  readonly #codec = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes: LARGEST_RECORD })
+
+  encode({ boot, counter, profile, clock, changes }: RecordUpdate): Uint8Array {
+    const fields = profile === undefined ? null : { ...profile, meta: this.#codec.encode(profile.meta) }
+    return this.#codec.encode([boot, counter, Math.floor(clock), fields, changes])
+  }
+
+  decode(bytes: Uint8Array): RecordUpdate {
+    const fields = this.#codec.decode(bytes)
+    const [boot, counter, clock, profile, changes] = isArray(fields) ? fields : []
+    if (!isCount(boot) || !isCount(counter) || counter === 0 || !isCount(clock)) throw malformed('a bad record')
+    if (!isArray(changes) || !changes.every(isChange)) throw malformed('a bad offer in a record')
+    return { boot, counter, clock, changes, profile: profile === null ? undefined : this.#profile(profile) }
+  }
+
+  #profile(fields: unknown): Profile {
+    if (!isObject(fields)) throw malformed('a bad profile')
+    const { id, name, group, host, maxMessageBytes, permissions } = fields
+    const meta = fields.meta instanceof Uint8Array && fields.meta.length <= LARGEST_META
+      ? this.#codec.decode(fields.meta)
+      : undefined
+    if (!isText(id) || !isText(name) || !isText(host) || !(group === undefined || isText(group)) ||
+      !isObject(meta) || !isCount(maxMessageBytes)) throw malformed('a bad profile')
+    return {
+      id,
+      name,
+      group,
+      host,
+      meta,
+      maxMessageBytes,
+      hub: fields.hub === true,
+      sign: fields.sign === true,
+      permissions: permissions === undefined ? undefined : checkPermissions(permissions)
+    }
+  }
+}
+
+function isText(value: unknown): value is string {
+  return isLabel(value, LONGEST_OFFER)
+}
+
+function isChange(value: unknown): value is Change {
+  return isArray(value) && isLabel(value[0], 32) && isText(value[1]) && typeof value[2] === 'boolean'
+}

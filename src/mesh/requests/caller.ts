@@ -1,0 +1,298 @@
+import type { RequestOptions } from '../../api/common.ts'
+import { Aborts } from '../../base/aborts.ts'
+import { NO_BYTES } from '../../base/bytes.ts'
+import { Deadlines } from '../../base/deadlines.ts'
+import { malformed, PinetError, quote, stopped } from '../../base/errors.ts'
+import { now } from '../../base/time.ts'
+import { checkSize, Codec } from '../../codec/index.ts'
+import { LARGE_BYTES } from '../../link/lanes.ts'
+import { Channel, type Entry, EntryType } from '../entries.ts'
+import { checkEntry } from '../guests.ts'
+import type { Session } from '../session.ts'
+import type { RequestsInit } from './callee.ts'
+import { errorFrom } from './failure.ts'
+import { RemoteStream } from './remote-stream.ts'
+import { type Access, checkRequestOptions, itemCost, REQUEST_TYPES } from './service.ts'
+
+/** A request that came late by a poor estimate of the callee's clock is sent again at most this often. */
+const MOST_RESENDS = 2
+
+/** Finds the peer for a request, which may have to wait until there is one. */
+export interface Locator {
+  find(): Session | undefined
+  /** The error for when none has appeared. */
+  missing(): PinetError
+  /** Whether waiting is pointless. */
+  hopeless(): boolean
+}
+
+/** Something that ends by its deadline at the latest. */
+interface Pending {
+  readonly id: number
+  readonly name: string
+  readonly timeoutMs: number
+  deadline: number
+  readonly resolve: (value: unknown) => void
+  readonly reject: (error: unknown) => void
+  unwatch?: () => void
+  /** The error for the deadline, where it is not a peer that failed to answer. */
+  late?: () => PinetError
+  /** While it waits for a peer: how to find one, and what to do then. */
+  search?: { locator: Locator, found: (to: Session) => void }
+  /** Once it is sent. */
+  to?: Session
+  type: EntryType
+  /** Kept only if large. */
+  payload?: Uint8Array
+  resends: number
+  /** How long the reader of a stream waits for each item. */
+  readonly itemMs: number
+  stream?: RemoteStream
+}
+
+/** Makes requests, and sees that each one ends: by a reply, its deadline, an abort, or the loss of its peer. */
+export class Caller {
+  made = 0
+  readonly #init: RequestsInit
+  readonly #defaultMs: number
+  readonly #pending = new Map<number, Pending>()
+  readonly #searching = new Set<Pending>()
+  readonly #inFlight = new WeakMap<Session, { count: number }>()
+  readonly #deadlines = new Deadlines(() => this.#pending.values(), (pending) => this.#expire(pending))
+  readonly #aborts = new Aborts()
+  readonly #failures = new Codec()
+  #nextId = 1
+  #stopped = false
+
+  constructor(init: RequestsInit, defaultMs: number) {
+    const { courier, directory, codec } = this.#init = init
+    this.#defaultMs = defaultMs
+    const on = (type: EntryType, handle: (pending: Pending, entry: Entry) => void): void => {
+      courier.inbox.on(type, (from, entry) => {
+        const pending = this.#pending.get(entry.id)
+        if (pending?.to !== from) return
+        try {
+          handle(pending, entry)
+        } catch (thrown) {
+          this.#cancel(pending, thrown)
+        }
+      })
+    }
+    on(EntryType.Result, (pending, { payload }) => {
+      pending.resolve(codec.decode(payload))
+      this.#end(pending)
+    })
+    on(EntryType.Failure, (pending, { payload }) => this.#fail(pending, errorFrom(this.#failures.decode(payload))))
+    on(EntryType.Late, (pending, { payload }) => {
+      if (pending.to && pending.resends++ < MOST_RESENDS && now() < pending.deadline) {
+        this.#post(pending, pending.to, pending.payload ?? payload)
+      }
+    })
+    on(EntryType.Stream, (pending) => pending.resolve(pending.stream ??= this.#openStream(pending)))
+    on(EntryType.Item, ({ stream }, { payload }) => {
+      if (stream === undefined || stream.credit <= 0) throw malformed('a stream ran ahead of its reader')
+      stream.credit -= itemCost(payload)
+      stream.items.push({ value: codec.decode(payload), cost: itemCost(payload) })
+    })
+    on(EntryType.End, (pending) => {
+      if (pending.stream === undefined) throw malformed('the end of a stream that never began')
+      this.#end(pending)
+    })
+    directory.events.on('change', () => this.search())
+    directory.events.on('leave', (session) => {
+      for (const pending of this.#pending.values()) if (pending.to === session) this.#cancel(pending, lost(pending))
+    })
+  }
+
+  get inFlight(): number {
+    return this.#pending.size
+  }
+
+  /** Resolves with the service's output, or with a `RemoteStream` if it streams. Never throws. */
+  request(
+    to: Session | Locator,
+    access: Access,
+    name: string,
+    input: unknown,
+    options: RequestOptions = {}
+  ): Promise<unknown> {
+    return this.#begin(name, options, (pending) => {
+      const { directory: { self }, codec } = this.#init
+      pending.type = REQUEST_TYPES[access]
+      if (self.profile.permissions !== undefined) checkEntry(self.profile.permissions, pending)
+      const session = 'find' in to ? to.find() : to
+      if (session !== undefined) return this.#send(pending, session, codec.borrow(input))
+      const payload = codec.encode(input)
+      this.#search(pending, to as Locator, (found) => this.#send(pending, found, payload))
+    })
+  }
+
+  /** Runs `found` as soon as the locator finds a peer, in the order of asking, and resolves with its result. */
+  locate<T>(locator: Locator, options: RequestOptions, found: (to: Session) => T): Promise<Awaited<T>> {
+    return this.#begin('', options, (pending) => {
+      const finish = (session: Session): void => {
+        pending.resolve(found(session))
+        this.#end(pending)
+      }
+      const session = locator.find()
+      if (session === undefined) this.#search(pending, locator, finish)
+      else finish(session)
+    }) as Promise<Awaited<T>>
+  }
+
+  /** Gives `work` a request's deadline and signal. The work itself is not stopped. */
+  wait<T>(work: Promise<T>, options: RequestOptions, late: () => PinetError): Promise<T> {
+    work.catch(() => {})
+    return this.#begin('', options, (pending) => {
+      pending.late = late
+      work.then((value) => {
+        pending.resolve(value)
+        this.#end(pending)
+      }, (thrown: unknown) => this.#fail(pending, thrown))
+    }) as Promise<T>
+  }
+
+  /** Looks again for the peers that requests are waiting for. */
+  search(): void {
+    for (const pending of this.#searching) {
+      if (pending.search === undefined) continue
+      const { locator, found } = pending.search
+      try {
+        const session = locator.find()
+        if (session === undefined && !locator.hopeless()) continue
+        if (session === undefined || now() >= pending.deadline) throw locator.missing()
+        this.#searching.delete(pending)
+        pending.search = undefined
+        found(session)
+      } catch (thrown) {
+        this.#fail(pending, thrown)
+      }
+    }
+  }
+
+  stop(): void {
+    this.#stopped = true
+    this.#deadlines.stop()
+    for (const pending of this.#pending.values()) this.#cancel(pending, stopped())
+  }
+
+  #begin(name: string, options: RequestOptions, start: (pending: Pending) => void): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      if (this.#stopped) throw stopped()
+      checkRequestOptions(options)
+      const { timeoutMs = this.#defaultMs, signal } = options
+      const pending: Pending = {
+        id: this.#nextId++,
+        name,
+        timeoutMs,
+        deadline: now() + timeoutMs,
+        resolve,
+        reject,
+        unwatch: undefined,
+        late: undefined,
+        search: undefined,
+        to: undefined,
+        type: EntryType.Open,
+        payload: undefined,
+        resends: 0,
+        itemMs: options.timeoutMs ?? Infinity,
+        stream: undefined
+      }
+      this.#pending.set(pending.id, pending)
+      this.#deadlines.include(pending.deadline)
+      if (signal !== undefined) pending.unwatch = this.#aborts.watch(signal, () => this.#cancel(pending, signal.reason))
+      try {
+        start(pending)
+      } catch (thrown) {
+        this.#fail(pending, thrown)
+      }
+    })
+  }
+
+  #search(pending: Pending, locator: Locator, found: (to: Session) => void): void {
+    if (locator.hopeless()) throw locator.missing()
+    if (this.#searching.size >= this.#init.limits.maxCalls) throw this.#tooMany('waiting for a peer')
+    pending.search = { locator, found }
+    this.#searching.add(pending)
+  }
+
+  #send(pending: Pending, to: Session, payload: Uint8Array): void {
+    const { courier, limits } = this.#init
+    if (!to.live && to.route === undefined) throw new PinetError('PEER_LOST', `${quote(to.info.name)} has left the mesh.`)
+    checkSize(payload, to.maxMessageBytes, 'the callee\'s or a forwarder\'s')
+    let inFlight = this.#inFlight.get(to)
+    if (inFlight === undefined) this.#inFlight.set(to, inFlight = { count: 0 })
+    if (inFlight.count >= limits.maxCalls) throw this.#tooMany(`in flight to ${quote(to.info.name)}`)
+    if (payload.length >= LARGE_BYTES) pending.payload = payload.slice()
+    if (courier.outbox(channelOf(pending)).backlog(to) > limits.maxQueueBytes) {
+      throw new PinetError('OVERLOADED', `${limits.maxQueueBytes} bytes of requests are already waiting for ${quote(to.info.name)}. Await some first, or raise limits.maxQueueBytes.`)
+    }
+    inFlight.count++
+    this.made++
+    pending.to = to
+    this.#post(pending, to, payload)
+  }
+
+  #post(pending: Pending, to: Session, payload: Uint8Array): void {
+    const { type, name, id, deadline } = pending
+    const { courier, directory, clock } = this.#init
+    const theirs = to === directory.self ? clock.read() + deadline - now() : to.clock.at(deadline)
+    const stamp = theirs > Number.MAX_SAFE_INTEGER ? 0 : Math.max(1, Math.floor(theirs))
+    courier.outbox(channelOf(pending)).post([to], { type, name, id, stamp, payload })
+  }
+
+  /** On the request's own channel, so that it cannot overtake the request. */
+  #tell(pending: Pending, type: EntryType, stamp: number): void {
+    const { to, id } = pending
+    if (to === undefined || !this.#pending.has(id)) return
+    this.#init.courier.outbox(channelOf(pending)).post([to], { type, name: '', id, stamp, payload: NO_BYTES })
+  }
+
+  #openStream(pending: Pending): RemoteStream {
+    return new RemoteStream({
+      grant: (bytes) => this.#tell(pending, EntryType.Credit, bytes),
+      waiting: (isWaiting) => this.#deadlines.include(pending.deadline = isWaiting ? now() + pending.itemMs : Infinity),
+      cancel: () => {
+        this.#tell(pending, EntryType.Cancel, 0)
+        this.#end(pending)
+      }
+    })
+  }
+
+  #expire(pending: Pending): void {
+    const { search, late, to, name, timeoutMs } = pending
+    this.#cancel(pending, search?.locator.missing() ?? late?.() ?? new PinetError('TIMEOUT', `${quote(to?.info.name)} did not answer ${quote(name)} within ${timeoutMs} ms. It may have run; it will not start now. Raise timeoutMs if it needs longer.`))
+  }
+
+  #cancel(pending: Pending, reason: unknown): void {
+    this.#tell(pending, EntryType.Cancel, 0)
+    this.#fail(pending, reason)
+  }
+
+  #fail(pending: Pending, reason: unknown): void {
+    pending.stream?.items.fail(reason)
+    pending.reject(reason)
+    this.#end(pending)
+  }
+
+  #end(pending: Pending): void {
+    if (!this.#pending.delete(pending.id)) return
+    if (pending.search !== undefined) this.#searching.delete(pending)
+    const inFlight = pending.to && this.#inFlight.get(pending.to)
+    if (inFlight !== undefined) inFlight.count--
+    pending.unwatch?.()
+    pending.stream?.items.end()
+  }
+
+  #tooMany(where: string): PinetError {
+    return new PinetError('OVERLOADED', `${this.#init.limits.maxCalls} requests are already ${where}. Await some first, or raise limits.maxCalls.`)
+  }
+}
+
+function channelOf({ payload }: Pending): Channel {
+  return payload === undefined ? Channel.Requests : Channel.LargeRequests
+}
+
+function lost({ to, name }: Pending): PinetError {
+  return new PinetError('PEER_LOST', `${quote(to?.info.name)} was lost before it answered ${quote(name)}. It may have run; it is not sent again.`)
+}
