@@ -1,0 +1,56 @@
+import { createHash, createPrivateKey, createPublicKey, type KeyObject, sign, verify } from 'node:crypto'
+import { readFileSync, readlinkSync } from 'node:fs'
+import { hostname } from 'node:os'
+import { deflateRawSync, inflateRawSync } from 'node:zlib'
+import type { PrivateKey } from '@libp2p/interface'
+import type { Compression } from '../src/link/segments.ts'
+import { publicKeyOf, type Signer } from '../src/mesh/signer.ts'
+
+/** What Node does faster, or knows better, than the portable code. */
+
+const MOST_CACHED_KEYS = 1024
+
+export const zlibCompression: Compression = {
+  deflate: (bytes) => deflateRawSync(bytes, { level: 1 }),
+  inflate: (bytes, limit) => new Uint8Array(inflateRawSync(bytes, { maxOutputLength: limit }))
+}
+
+export function nativeSigner(key: PrivateKey): Signer {
+  const seed = base64url(key.raw.subarray(0, 32))
+  const own = createPrivateKey({ format: 'jwk', key: { ...jwk(key.publicKey.raw), d: seed } })
+  const known = new Map<string, KeyObject>()
+  return {
+    sign: (context, body) => sign(null, digest(context, body), own),
+    verify(id, context, body, signature) {
+      if (known.size >= MOST_CACHED_KEYS) known.clear()
+      const publicKey = known.get(id) ?? createPublicKey({ format: 'jwk', key: jwk(publicKeyOf(id)) })
+      known.set(id, publicKey)
+      return verify(null, digest(context, body), publicKey, signature)
+    }
+  }
+}
+
+/** Equal for processes that share a loopback interface. The host name alone would not do: new Pis all have one. */
+export function hostId(): string {
+  const hash = createHash('sha256').update(hostname())
+  if (process.platform === 'linux') {
+    try {
+      hash.update(readFileSync('/proc/sys/kernel/random/boot_id')).update(readlinkSync('/proc/self/ns/net'))
+    } catch {
+      // A sandbox may hide /proc, and then the host name is all that there is.
+    }
+  }
+  return hash.digest('base64url').slice(0, 12)
+}
+
+function digest(context: Uint8Array, body: Uint8Array): Buffer {
+  return createHash('sha256').update(context).update(body).digest()
+}
+
+function jwk(publicKey: Uint8Array): Record<string, string> {
+  return { kty: 'OKP', crv: 'Ed25519', x: base64url(publicKey) }
+}
+
+function base64url(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('base64url')
+}

@@ -1,0 +1,3 @@
+import './shims.ts'
+
+export * from '../src/testing/index.ts'

@@ -1,0 +1,104 @@
+import type { RequestOptions } from '../api/common.ts'
+import type { BroadcastOptions, Message } from '../api/topics.ts'
+import { checkCount, checkKeys, checkList } from '../base/arguments.ts'
+import { Emitter } from '../base/emitter.ts'
+import { PinetError, quote } from '../base/errors.ts'
+import { Mailbox } from '../base/mailbox.ts'
+import { Middleware } from '../base/middleware.ts'
+import { checkSize } from '../codec/index.ts'
+import { denied, MESSAGES, permits } from '../link/permissions.ts'
+import { type Entry, EntryType } from '../mesh/entries.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { byTarget } from '../mesh/locators.ts'
+import { linkName, type Session } from '../mesh/session.ts'
+import { MOST_UNREAD } from '../mesh/subscription.ts'
+
+/** Broadcasts, direct messages and replies. */
+export class Messages {
+  readonly events = new Emitter<{ message: [Message], stop: [] }>()
+  readonly middleware = new Middleware<Message, void>()
+  readonly #mesh: Mesh
+  #serial = 0
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh
+    mesh.courier.inbox.on(EntryType.Message, (from, entry) => this.#onMessage(from, entry))
+    mesh.courier.inbox.on(EntryType.Gap, (from, { name, stamp }) => {
+      if (name === MESSAGES) this.#reportLoss(from, stamp, 'this peer was too slow, or they were above its limits')
+    })
+  }
+
+  broadcast(data: unknown, options: BroadcastOptions = {}): Promise<void> {
+    const { directory, feed, codec } = this.#mesh
+    checkKeys('option', options, ['hops', 'exclude'])
+    const most = checkCount('hops', options.hops, 1) ?? Infinity
+    const exclude = checkList('exclude', options.exclude) ?? []
+    return feed.post(this.#entry(codec.borrow(data)), () => directory.live.filter((session) =>
+      session.hops <= most && mayReceive(session) &&
+      !exclude.includes(session.info.id) && !exclude.includes(session.info.name)))
+  }
+
+  async send(target: string, data: unknown, options: RequestOptions = {}): Promise<void> {
+    const { caller, codec, feed } = this.#mesh
+    const entry = this.#entry(codec.encode(data))
+    await caller.locate(byTarget(this.#mesh, target), options, (to) => {
+      if (!mayReceive(to)) throw new PinetError('DENIED', `${quote(to.info.name)} is a guest whose invite does not let it receive messages.`)
+      checkSize(entry.payload, to.maxMessageBytes, 'the receiver\'s or a forwarder\'s')
+      return feed.post(entry, () => [to])
+    })
+  }
+
+  iterate(): AsyncIterableIterator<Message> {
+    const mailbox = new Mailbox<Message>(() => removers.forEach((remove) => remove()))
+    let warned = false
+    const removers = [
+      this.events.on('stop', () => mailbox.end()),
+      this.events.on('message', (message) => {
+        mailbox.push(message)
+        if (mailbox.length <= MOST_UNREAD) return void (warned &&= mailbox.length > 1)
+        mailbox.dropOldest()
+        this.#mesh.feed.totals.lost++
+        if (!warned) this.#mesh.reporter.error(new PinetError('OVERLOADED', `More than ${MOST_UNREAD} messages wait in messages(), so the oldest are being dropped. Read faster.`))
+        warned = true
+      })
+    ]
+    if (this.#mesh.isStopped) mailbox.end()
+    return mailbox
+  }
+
+  stop(): void {
+    this.events.emit('stop')
+  }
+
+  #entry(payload: Uint8Array): Entry {
+    if (!permits(this.#mesh.self.profile.permissions, 'publish', MESSAGES)) throw denied('publish', MESSAGES)
+    const stamp = Math.max(0, Math.floor(Date.now()))
+    return { type: EntryType.Message, name: '', id: ++this.#serial, stamp, payload }
+  }
+
+  #onMessage(from: Session, { id, stamp, payload }: Entry): void {
+    const { codec, feed } = this.#mesh
+    let data
+    try {
+      data = codec.decode(payload)
+    } catch (thrown) {
+      if (thrown instanceof PinetError && thrown.code === 'TOO_LARGE') return this.#reportLoss(from, 1, thrown.message)
+      throw thrown
+    }
+    feed.totals.received++
+    // A reply is often not awaited, so it behaves as `broadcast` does: it never rejects.
+    const reply = (answer: unknown): Promise<void> =>
+      feed.post(this.#entry(codec.borrow(answer)), () => from.counter > 0 && mayReceive(from) ? [from] : [])
+    const message = { id: `${linkName(from.boot)}-${id}`, from: from.info, data, time: stamp, reply }
+    this.middleware.run(message, (passed) => this.events.emit('message', passed))
+  }
+
+  #reportLoss(from: Session, count: number, why: string): void {
+    this.#mesh.feed.totals.lost += count
+    this.#mesh.reporter.error(new PinetError('OVERLOADED', `Lost ${count} messages from ${quote(from.info.name)}: ${why}`))
+  }
+}
+
+function mayReceive({ profile }: Session): boolean {
+  return permits(profile.permissions, 'subscribe', MESSAGES)
+}

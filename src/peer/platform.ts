@@ -1,0 +1,16 @@
+import type { Network } from '../link/network.ts'
+import type { Mesh } from '../mesh/index.ts'
+import type { Signer } from '../mesh/signer.ts'
+import type { Storage } from '../storage/index.ts'
+
+/** All that a runtime's adapter supplies. */
+export interface Platform extends Network {
+  /** The same for peers on one computer. */
+  readonly host: string
+  readonly signer: Signer
+  readonly storage?: Storage
+  /** Starts to listen, and advertises where. Resolves with the peer's `addresses`. */
+  start(mesh: Mesh): Promise<string[]>
+  /** Releases everything, within a bounded time. It is also called when `start` has failed. */
+  stop(): Promise<void>
+}

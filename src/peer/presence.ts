@@ -1,0 +1,92 @@
+import type { LinkInfo, PeerDetails, PeerEvents, Status } from '../api/peer.ts'
+import type { Emitter } from '../base/emitter.ts'
+import { RESERVED_PREFIX } from '../base/names.ts'
+import type { Link } from '../link/link.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { bootOfLink, type Session } from '../mesh/session.ts'
+
+interface Neighbour {
+  link: Link
+  readonly data: Record<string, unknown>
+}
+
+/** The user's view of the mesh. Its events come once the whole of a change is known, and after the features'. */
+export class Presence {
+  status: Status = 'offline'
+  readonly #mesh: Mesh
+  readonly #events: Emitter<PeerEvents>
+  readonly #peers = new Set<Session>()
+  readonly #neighbours = new Map<Session, Neighbour>()
+
+  constructor(mesh: Mesh, events: Emitter<PeerEvents>) {
+    this.#mesh = mesh
+    this.#events = events
+    let seen = mesh.directory.live
+    mesh.directory.events.on('change', () => {
+      if (seen === mesh.directory.live) return
+      seen = mesh.directory.live
+      this.#update()
+    })
+  }
+
+  links(): LinkInfo[] {
+    return [...this.#neighbours].map(([session, neighbour]) => describeLink(session, neighbour))
+  }
+
+  topology(): PeerDetails[] {
+    const { directory } = this.#mesh
+    return [directory.self, ...directory.live].map((session) => ({
+      ...session.info,
+      hops: session.hops,
+      addresses: [...session.offered('address')],
+      links: [...session.offered('link')].flatMap((name) => {
+        const other = directory.byBoot(bootOfLink(name))
+        return other?.live === true ? other.info.id : []
+      }),
+      handlers: [...session.offered('handler')].filter((name) => !name.startsWith(RESERVED_PREFIX)),
+      variables: [...session.offered('variable')],
+      subscriptions: [...session.offered('subscription')]
+    }))
+  }
+
+  setStatus(status: Status): void {
+    if (status === this.status) return
+    this.status = status
+    this.#events.emit('status', status)
+  }
+
+  /** Each step changes the state before it tells of it, so a listener that changes the mesh again does no harm. */
+  #update(): void {
+    const { directory, links } = this.#mesh
+    for (const [session, neighbour] of this.#neighbours) {
+      if (session.live && links.to(session.boot) !== undefined) continue
+      this.#neighbours.delete(session)
+      this.#events.emit('unlink', describeLink(session, neighbour))
+    }
+    for (const session of this.#peers) {
+      if (session.live) continue
+      this.#peers.delete(session)
+      this.#events.emit('leave', session.info, session.hasStopped ? 'stopped' : 'lost')
+    }
+    if (!this.#mesh.isStopped) this.setStatus(directory.live.length > 0 ? 'online' : 'offline')
+    for (const session of directory.live) {
+      const link = links.to(session.boot)
+      const known = this.#neighbours.get(session)
+      if (link !== undefined && known !== undefined) {
+        known.link = link
+      } else if (link !== undefined && session.live) {
+        const neighbour = { link, data: {} }
+        this.#neighbours.set(session, neighbour)
+        this.#events.emit('link', describeLink(session, neighbour))
+      }
+      if (this.#peers.has(session) || !session.live) continue
+      this.#peers.add(session)
+      this.#events.emit('join', session.info)
+    }
+  }
+}
+
+function describeLink({ info }: Session, { link, data }: Neighbour): LinkInfo {
+  const { carrier: { direction, address }, roundTripMs: rttMs, bytesSent, bytesReceived } = link
+  return { ...info, direction, address, rttMs, bytesSent, bytesReceived, data }
+}

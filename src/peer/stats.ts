@@ -1,0 +1,23 @@
+import type { Stats, Status } from '../api/peer.ts'
+import type { Mesh } from '../mesh/index.ts'
+
+export function collectStats(mesh: Mesh, status: Status, uptimeMs: number): Stats {
+  const { directory, links, courier: { router }, feed, caller, callee, reporter } = mesh
+  return {
+    status,
+    uptimeMs,
+    peers: directory.live.length,
+    links: links.neighbours,
+    ...links.totals,
+    bytesQueued: links.all().reduce((sum, link) => sum + link.queuedBytes, 0),
+    packetsForwarded: router.totals.forwarded,
+    packetsDropped: router.totals.dropped,
+    messagesSent: feed.totals.sent,
+    messagesReceived: feed.totals.received,
+    messagesLost: feed.totals.lost,
+    requestsMade: caller.made,
+    requestsServed: callee.served,
+    requestsInFlight: caller.inFlight,
+    errors: reporter.recent.map(({ code, message }) => ({ code, message }))
+  }
+}

@@ -1,0 +1,86 @@
+import type { PeerFilter, RequestOptions } from '../api/common.ts'
+import type { OutgoingCall } from '../api/plugin.ts'
+import type { CallOptions, CallResult } from '../api/rpc.ts'
+import { checkKeys } from '../base/arguments.ts'
+import { isAsyncIterable } from '../base/checks.ts'
+import { invalid, quote, toPinetError } from '../base/errors.ts'
+import { Middleware } from '../base/middleware.ts'
+import { checkName } from '../base/names.ts'
+import { denied, permits } from '../link/permissions.ts'
+import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { byOffer, byTarget } from '../mesh/locators.ts'
+import { RemoteStream } from '../mesh/requests/remote-stream.ts'
+import { REQUEST_KEYS } from '../mesh/requests/service.ts'
+
+const NO_OPTIONS: CallOptions = Object.freeze({})
+const CALL_KEYS = [...REQUEST_KEYS, 'to']
+
+/** The calls that this peer makes. */
+export class Calls {
+  readonly middleware = new Middleware<OutgoingCall, Promise<unknown>>()
+  readonly #mesh: Mesh
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh
+  }
+
+  call(name: string, input: unknown, options?: CallOptions): Promise<unknown> {
+    return this.start(name, input, options).then((output) => {
+      if (!(output instanceof RemoteStream)) return output
+      output.cancel()
+      throw invalid(`The handler ${quote(name)} streams its result. Read it with stream().`)
+    })
+  }
+
+  async* stream(name: string, input: unknown, options?: CallOptions): AsyncGenerator<unknown, void> {
+    yield* itemsOf(this.start(name, input, options))
+  }
+
+  async callAll(name: string, input: unknown, options: PeerFilter & RequestOptions = {}): Promise<CallResult[]> {
+    const { directory, self, limits, codec } = this.#mesh
+    checkName('handler name', name, limits.maxNameLength)
+    checkKeys('option', options, [...FILTER_KEYS, ...REQUEST_KEYS])
+    if (!permits(self.profile.permissions, 'call', name)) throw denied('call', name)
+    const accepts = compileFilter(options, self.info)
+    const copy = codec.decode(codec.encode(input))
+    const request = await this.#mesh.afterFirstDials(options)
+    const peers = directory.offering('handler', name).sort((a, b) => a.hops - b.hops).map(({ info }) => info)
+    const results = await Promise.all(peers.filter(accepts).map((peer) =>
+      this.call(name, copy, { ...request, to: peer.id }).then(
+        (value): CallResult => ({ peer, status: 'fulfilled', value }),
+        (thrown: unknown): CallResult => ({ peer, status: 'rejected', reason: toPinetError(thrown, 'CALLBACK') })
+      )))
+    options.signal?.throwIfAborted()
+    return results
+  }
+
+  /** Resolves with the output, or with an async iterable if the handler streams. Never throws. */
+  start(name: string, input: unknown, options: CallOptions = NO_OPTIONS): Promise<unknown> {
+    if (this.middleware.isEmpty) return this.#request(name, input, options)
+    return this.middleware.run({ name, input, options }, (call) => this.#request(call.name, call.input, call.options))
+  }
+
+  #request(name: string, input: unknown, options: CallOptions): Promise<unknown> {
+    const mesh = this.#mesh
+    try {
+      if (options !== NO_OPTIONS) checkKeys('option', options, CALL_KEYS)
+      const { to } = options
+      // A name that some peer offers has passed that peer's checks, so only the other case pays for them.
+      const known = to === undefined ? mesh.directory.nearest('handler', name) : mesh.directory.find(to)
+      if (known?.offered('handler').has(name)) return mesh.caller.request(known, 'call', name, input, options)
+      checkName('handler name', name, mesh.limits.maxNameLength)
+      const locator = to === undefined ? byOffer(mesh, 'handler', name) : byTarget(mesh, to)
+      return mesh.caller.request(locator, 'call', name, input, options)
+    } catch (thrown) {
+      return Promise.reject(thrown)
+    }
+  }
+}
+
+/** A handler that does not stream counts as a stream of one item. */
+export async function* itemsOf(started: Promise<unknown>): AsyncGenerator<unknown, void> {
+  const output = await started
+  if (isAsyncIterable(output)) yield* output
+  else yield output
+}

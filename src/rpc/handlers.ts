@@ -1,0 +1,130 @@
+import type { PeerInfo } from '../api/common.ts'
+import type { IncomingCall } from '../api/plugin.ts'
+import type { CallContext, Handler, HandlerOptions } from '../api/rpc.ts'
+import { checkFunction, checkKeys } from '../base/arguments.ts'
+import { isAsyncIterable, isObject, isThenable } from '../base/checks.ts'
+import { invalid, quote } from '../base/errors.ts'
+import { Middleware } from '../base/middleware.ts'
+import { checkOwnName } from '../base/names.ts'
+import { checkSchema, validate } from '../base/schema.ts'
+import { membersOnly } from '../link/permissions.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { remoteError } from '../mesh/requests/failure.ts'
+import type { Service, ServiceContext } from '../mesh/requests/service.ts'
+
+/** What a handler sees of a request. The signal is made only if it is used. */
+export class Context implements CallContext {
+  readonly from: PeerInfo
+  readonly #request: ServiceContext
+
+  constructor(request: ServiceContext) {
+    this.from = request.session.info
+    this.#request = request
+  }
+
+  get signal(): AbortSignal {
+    return this.#request.signal
+  }
+}
+
+/** This peer's handlers. */
+export class Handlers {
+  readonly middleware = new Middleware<IncomingCall, Promise<unknown>>()
+  readonly #mesh: Mesh
+  readonly #exposeStack: boolean
+
+  constructor(mesh: Mesh, exposeStack: boolean) {
+    this.#mesh = mesh
+    this.#exposeStack = exposeStack
+  }
+
+  handle<Input>(name: string, handler: Handler<Input>, options: HandlerOptions<Input> = {}): () => void {
+    const mesh = this.#mesh
+    checkOwnName('handler name', name, mesh.limits.maxNameLength)
+    checkFunction('The handler', handler)
+    checkKeys('option', options, ['schema'])
+    const { schema } = options
+    checkSchema(schema)
+    if (mesh.self.info.guest) throw membersOnly('handle calls')
+    if (mesh.self.offered('handler').has(name)) {
+      throw invalid(`This peer already handles ${quote(name)}. First call the function that handle() returned.`)
+    }
+    const run = this.#runner(name, handler as Handler<unknown>)
+    const withdraw = mesh.offer('handler', name)
+    const remove = mesh.callee.serve('call', name, schema === undefined
+      ? run
+      : async (input, request) => {
+        const checked = await validate(schema, `The input of ${quote(name)}`, input)
+        request.checkInTime()
+        return run(checked, request)
+      })
+    return () => {
+      withdraw()
+      remove()
+    }
+  }
+
+  /** Adds one of the SDK's own handlers, which counts against no limit. */
+  builtIn(name: string, handler: Handler): void {
+    if (this.#mesh.self.info.guest) return
+    this.#mesh.gossip.announce('handler', name, true)
+    this.#mesh.callee.serve('call', name, this.#runner(name, handler))
+  }
+
+  serve(api: unknown): () => void {
+    const removers: Array<() => void> = []
+    const removeAll = (): void => removers.forEach((remove) => remove())
+    const add = (branch: unknown, path: string[]): void => {
+      if (!isObject(branch) || ![Object.prototype, null].includes(Object.getPrototypeOf(branch))) {
+        throw invalid(`serve() takes plain objects of functions, but ${['api', ...path].join('.')} is neither. Wrap a class's methods in an object, so that only those you list can be called.`)
+      }
+      for (const [key, value] of Object.entries(branch)) {
+        const name = checkOwnName('handler name', [...path, key].join('.'), this.#mesh.limits.maxNameLength)
+        if (typeof value === 'function') removers.push(this.handle(name, value.bind(branch)))
+        else add(value, [...path, key])
+      }
+    }
+    try {
+      add(api, [])
+    } catch (thrown) {
+      removeAll()
+      throw thrown
+    }
+    return removeAll
+  }
+
+  /** Runs a handler, and turns whatever it throws, now or later, into `REMOTE`. */
+  #runner(name: string, handler: Handler<unknown>): Service {
+    const what = `The handler ${quote(name)} on ${quote(this.#mesh.self.info.name)}`
+    const rethrow = (thrown: unknown): never => {
+      throw remoteError(what, thrown, this.#exposeStack)
+    }
+    async function* guarded(items: AsyncIterable<unknown>): AsyncGenerator<unknown> {
+      try {
+        yield* items
+      } catch (thrown) {
+        rethrow(thrown)
+      }
+    }
+    const settle = (output: unknown): unknown => isAsyncIterable(output) ? guarded(output) : output
+
+    return (input, request) => {
+      try {
+        const output = this.middleware.isEmpty
+          ? handler(input, new Context(request))
+          : this.#throughMiddleware(name, handler, input, request)
+        return isThenable(output) ? output.then(settle, rethrow) : settle(output)
+      } catch (thrown) {
+        return rethrow(thrown)
+      }
+    }
+  }
+
+  #throughMiddleware(name: string, handler: Handler, given: unknown, request: ServiceContext): Promise<unknown> {
+    const call = { name, input: given, from: request.session.info, signal: request.signal }
+    return this.middleware.run(call, async ({ input, from, signal }) => {
+      request.checkInTime()
+      return handler(input, { from, signal })
+    })
+  }
+}

@@ -1,0 +1,126 @@
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import type { MeshTypes } from '../api/common.ts'
+import type { CommonOptions } from '../api/options.ts'
+import type { Peer } from '../api/peer.ts'
+import { checkCount } from '../base/arguments.ts'
+import { invalid, PinetError, quote } from '../base/errors.ts'
+import { type Address, parseAddress } from '../link/address.ts'
+import { portableSigner } from '../mesh/signer.ts'
+import { startPeer } from '../peer/index.ts'
+import { parseAddresses, resolveSettings } from '../peer/settings.ts'
+import { createStack } from '../stack/index.ts'
+import { pipeTransport } from '../stack/pipe.ts'
+import { type Condition, type Port, Wires } from './wires.ts'
+
+export * from '../api/index.ts'
+
+export interface TestPeerOptions extends CommonOptions {
+  /** `memory://` addresses. A member's default is `memory://<name>`. */
+  listen?: string | readonly string[]
+}
+
+/** A peer, a peer's name, or several of them. */
+export type Side = { name: string } | string | ReadonlyArray<{ name: string } | string>
+
+/** Real peers, with real encryption, on a network that lives in memory and fails on demand. */
+export interface TestNetwork extends AsyncDisposable {
+  createPeer<Types extends MeshTypes = MeshTypes>(options?: TestPeerOptions): Promise<Peer<Types>>
+  /** Breaks the links between the two sides at once, and refuses new ones. Lists make a partition. */
+  cut(a: Side, b: Side): void
+  /** Stops the bytes with the links left open, as when Wi-Fi fades. `oneWay` stops only those from `a`. */
+  hold(a: Side, b: Side, options?: { oneWay?: boolean }): void
+  /** Delays each direction. */
+  delay(a: Side, b: Side, ms: number): void
+  /** Ends cuts, holds and delays between the two sides, or everywhere. */
+  heal(a: Side, b: Side): void
+  heal(): void
+  /** Ends a peer with no goodbye, as when its process is killed. */
+  kill(peer: Side): Promise<void>
+  /** Stops every peer. */
+  stop(): Promise<void>
+}
+
+export function createNetwork(): TestNetwork {
+  const wires = new Wires()
+  const peers = new Map<Port, Pick<Peer, 'stop'>>()
+
+  const change = (a: Side, b: Side, changes: Partial<Condition>, oneWay = false): void => {
+    for (const from of namesOf(a)) {
+      for (const to of namesOf(b)) {
+        Object.assign(wires.condition(from, to), changes)
+        if (!oneWay) Object.assign(wires.condition(to, from), changes)
+      }
+    }
+    wires.apply()
+  }
+  const stop = async (): Promise<void> => void await Promise.all([...peers.values()].map((peer) => peer.stop()))
+
+  return {
+    async createPeer<Types extends MeshTypes>(options: TestPeerOptions = {}) {
+      const { port, peer } = await createMemoryPeer<Types>(wires, options)
+      peers.set(port, peer)
+      peer.on('status', (status) => status === 'stopped' && peers.delete(port))
+      return peer
+    },
+    cut: (a, b) => change(a, b, { cut: true }),
+    hold: (a, b, options) => change(a, b, { held: true }, options?.oneWay),
+    delay: (a, b, ms) => change(a, b, { delayMs: checkCount('The delay', ms) ?? 0 }),
+    heal(a?: Side, b?: Side) {
+      const healthy = { cut: false, held: false, delayMs: 0 }
+      if (a !== undefined && b !== undefined) return change(a, b, healthy)
+      for (const condition of wires.conditions()) Object.assign(condition, healthy)
+      wires.apply()
+    },
+    async kill(side) {
+      const victims = [...peers].filter(([{ name }]) => namesOf(side).includes(name))
+      for (const [port] of victims) port.dead = true
+      wires.apply()
+      await Promise.all(victims.map(([, peer]) => peer.stop()))
+    },
+    stop,
+    [Symbol.asyncDispose]: stop
+  }
+}
+
+async function createMemoryPeer<Types extends MeshTypes>(
+  wires: Wires,
+  options: TestPeerOptions
+): Promise<{ port: Port, peer: Peer<Types> }> {
+  const given = resolveSettings(options, ['listen'])
+  const key = await generateKeyPair('Ed25519')
+  const suffix = key.publicKey.toString().slice(-6)
+  const name = given.name ?? `peer-${suffix}`
+  const settings = { ...given, name }
+  const usual = /^[\w.-]+$/.test(name) && !wires.isTaken(name) ? name : `peer-${suffix}`
+  const listen = options.listen === undefined && settings.admission !== 'invite'
+    ? [parseAddress(`memory://${usual}`)]
+    : parseAddresses('listen', options.listen)
+  listen.forEach(checkMemory)
+
+  const port: Port = { name, dead: false }
+  const stack = await createStack(settings, key, [pipeTransport(wires.pipesOf(port))])
+  const peer = await startPeer<Types>(settings, {
+    ...stack,
+    host: 'memory',
+    signer: portableSigner(key),
+    checkDial: checkMemory,
+    async start(mesh) {
+      for (const { host, url, multiaddr } of listen) {
+        if (wires.isTaken(host)) throw new PinetError('ADDRESS_IN_USE', `Another peer listens on ${url}.`)
+        await stack.listen(multiaddr)
+      }
+      const addresses = listen.map(({ url }) => url)
+      mesh.advertise(addresses)
+      return addresses
+    }
+  })
+  return { port, peer }
+}
+
+function checkMemory({ scheme, url }: Address): void {
+  if (scheme !== 'memory') throw invalid(`A test network has only memory:// addresses, not ${quote(url)}.`)
+}
+
+function namesOf(side: Side): string[] {
+  return [side].flat().map((item) => typeof item === 'string' ? item : item.name)
+}

@@ -1,0 +1,106 @@
+import type { Variable, VariableOptions } from '../api/variables.ts'
+import { checkFlag, checkFunction, checkKeys } from '../base/arguments.ts'
+import { invalid, malformed, PinetError, quote, toPinetError } from '../base/errors.ts'
+import { checkOwnName, matches } from '../base/names.ts'
+import { checkSchema, validate } from '../base/schema.ts'
+import { membersOnly, permits } from '../link/permissions.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { remoteError } from '../mesh/requests/failure.ts'
+import type { ServiceContext } from '../mesh/requests/service.ts'
+import type { Table } from '../storage/index.ts'
+import { Pusher, type Reading } from './pusher.ts'
+
+export const SNAPSHOT = 'pinet.snapshot'
+
+const DONE: Promise<void> = Promise.resolve()
+
+/** The variables that this peer owns, and other peers' reads and writes of them. */
+export class OwnedVariables {
+  readonly #mesh: Mesh
+  readonly #exposeStack: boolean
+  readonly #readings = new Map<string, Reading>()
+  readonly #pusher: Pusher
+
+  constructor(mesh: Mesh, exposeStack: boolean) {
+    this.#mesh = mesh
+    this.#exposeStack = exposeStack
+    this.#pusher = new Pusher(mesh, this.#readings)
+    mesh.callee.serve('open', SNAPSHOT, (pattern, { session }) => {
+      if (typeof pattern !== 'string' || pattern.length > mesh.limits.maxNameLength) throw malformed('a bad pattern')
+      return new Map([...this.#readings.values()]
+        .filter(({ name }) => matches(pattern, name) && permits(session.profile.permissions, 'read', name))
+        .map(({ name, payload }) => [name, payload]))
+    })
+  }
+
+  define<Value>(name: string, initial: Value, options: VariableOptions<Value> = {}): Variable<Value> {
+    const mesh = this.#mesh
+    const { codec } = mesh
+    const table = this.#check(name, options)
+    const stored = table?.get(name)
+    const reading: Reading = { name, version: 1, payload: stored ?? codec.encode(initial) }
+    let current = stored === undefined ? initial : codec.decode(stored) as Value
+
+    const set = (value: Value): Promise<void> => {
+      reading.payload = codec.encode(value)
+      reading.version++
+      current = value
+      this.#pusher.push(reading)
+      if (table === undefined) return DONE
+      const saved = table.set(name, reading.payload)
+      // Most callers do not await this, and a full disk must not end their process.
+      saved.catch((thrown: unknown) => mesh.reporter.error(toPinetError(thrown, 'STORAGE')))
+      return saved
+    }
+
+    mesh.offer('variable', name)
+    this.#readings.set(name, reading)
+    mesh.callee.serve('read', name, () => codec.decode(reading.payload))
+    mesh.callee.serve('write', name, this.#writer(name, options, set))
+    this.#pusher.push(reading)
+    return { get value() { return current }, set }
+  }
+
+  /** Returns the table to persist in, if any. */
+  #check<Value>(name: string, options: VariableOptions<Value>): Table | undefined {
+    const { self, limits, storage } = this.#mesh
+    checkOwnName('variable name', name, limits.maxNameLength)
+    checkKeys('option', options, ['writable', 'schema', 'onSet', 'persist'])
+    checkFlag('writable', options.writable)
+    checkSchema(options.schema)
+    if (options.onSet !== undefined) checkFunction('onSet', options.onSet)
+    if (self.info.guest) throw membersOnly('define variables')
+    if (this.#readings.has(name)) throw invalid(`This peer already defines ${quote(name)}. Keep what define() returned.`)
+    if (checkFlag('persist', options.persist) !== true) return undefined
+    if (storage !== undefined) return storage.table('variables')
+    throw invalid(`${quote(name)} cannot persist, because this peer has no \`dataDir\`.`)
+  }
+
+  #writer<Value>(
+    name: string,
+    { writable, schema, onSet }: VariableOptions<Value>,
+    set: (value: Value) => Promise<void>
+  ): (input: unknown, request: ServiceContext) => Promise<void> {
+    const where = `${quote(name)} on ${quote(this.#mesh.self.info.name)}`
+    const write = async (input: unknown, request: ServiceContext): Promise<{ saved: Promise<void> }> => {
+      if (writable !== true && request.session !== this.#mesh.self) {
+        throw new PinetError('DENIED', `The variable ${where} is read-only. Define it with { writable: true }.`)
+      }
+      const value = schema === undefined ? input as Value : await validate(schema, `The value for ${where}`, input)
+      request.checkInTime()
+      try {
+        await onSet?.(value, { from: request.session.info, signal: request.signal })
+      } catch (thrown) {
+        throw remoteError(`onSet of ${where}`, thrown, this.#exposeStack)
+      }
+      return { saved: set(value) }
+    }
+    // Writes take effect one at a time, in order of arrival, but wait for the disk together.
+    let last: Promise<unknown> = DONE
+    return (input, request) => {
+      const written = last.then(() => write(input, request))
+      last = written.catch(() => {})
+      return written.then(({ saved }) => saved)
+    }
+  }
+}

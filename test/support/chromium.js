@@ -1,0 +1,46 @@
+import { execFileSync } from 'node:child_process'
+import { existsSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { chromium } from 'playwright'
+
+/** A made-up host that leads to 127.0.0.1. Unlike `localhost`, a page from it is not a secure context. */
+export const INSECURE_HOST = 'car.test'
+
+const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
+
+function find() {
+  const { CHROMIUM_PATH, PATH = '' } = process.env
+  if (CHROMIUM_PATH && !existsSync(CHROMIUM_PATH)) throw new Error(`CHROMIUM_PATH is ${CHROMIUM_PATH}, which does not exist.`)
+  const onPath = PATH.split(delimiter).flatMap((folder) => NAMES.map((name) => join(folder, name)))
+  return [CHROMIUM_PATH, ...onPath, chromium.executablePath()].find((path) => path && existsSync(path))
+}
+
+function attempt(command, ...args) {
+  try {
+    const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' }
+    execFileSync(command, args, { stdio: 'inherit', timeout: 600_000, env })
+  } catch (error) {
+    console.warn(`${command} ${args.join(' ')} failed: ${error.message}`)
+  }
+}
+
+/** The path of Chromium, installed first if there is none. Throws if that cannot be done: no test is skipped. */
+export function ensureChromium() {
+  if (!find()) attempt('npx', '--no', 'playwright', 'install', '--no-shell', 'chromium')
+  if (!find() && process.getuid?.() === 0) {
+    attempt('apt-get', 'update')
+    attempt('apt-get', 'install', '--yes', 'chromium')
+  }
+  const path = find()
+  if (!path) throw new Error('The tests need Chromium. Install it, or set CHROMIUM_PATH.')
+  return path
+}
+
+/** A browser that can resolve only loopback and `INSECURE_HOST`. */
+export function launchChromium(args = []) {
+  const rules = `MAP ${INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`
+  return chromium.launch({
+    executablePath: ensureChromium(),
+    args: [`--host-resolver-rules=${rules}`, '--no-proxy-server', '--disable-gpu', '--disable-quic', ...args]
+  })
+}

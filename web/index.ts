@@ -1,0 +1,66 @@
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { deflateSync, inflateSync } from 'fflate'
+import type { MeshTypes } from '../src/api/common.ts'
+import type { PeerOptions } from '../src/api/options.ts'
+import type { Peer } from '../src/api/peer.ts'
+import { invalid, malformed } from '../src/base/errors.ts'
+import type { Compression } from '../src/link/segments.ts'
+import type { Mesh } from '../src/mesh/index.ts'
+import { portableSigner } from '../src/mesh/signer.ts'
+import { startPeer } from '../src/peer/index.ts'
+import { resolveSettings } from '../src/peer/settings.ts'
+import { createStack } from '../src/stack/index.ts'
+import { pipeTransport } from '../src/stack/pipe.ts'
+import { checkDial, explainDial } from './reach.ts'
+import { webSockets } from './websocket.ts'
+
+export * from '../src/api/index.ts'
+
+const NODE_ONLY: ReadonlyArray<keyof PeerOptions> = ['listen', 'announce', 'tls']
+
+const compression: Compression = {
+  deflate: (bytes) => deflateSync(bytes, { level: 1 }),
+  inflate(bytes, limit) {
+    // It stops at the end of the buffer without a word, so one spare byte shows an overflow.
+    const result = inflateSync(bytes, { out: new Uint8Array(limit + 1) })
+    if (result.length > limit) throw malformed('a compressed segment is too long')
+    return result
+  }
+}
+
+/** Starts a peer on the browser's WebSockets. Resolves once it has started to dial. */
+export async function createPeer<Types extends MeshTypes = MeshTypes>(options: PeerOptions = {}): Promise<Peer<Types>> {
+  const settings = resolveSettings(options, NODE_ONLY)
+  for (const option of NODE_ONLY) {
+    if ([options[option] || []].flat().length === 0) continue
+    throw invalid(`The option \`${option}\` needs Node. A browser only dials: give \`connect\` a ws:// address.`)
+  }
+  const key = await generateKeyPair('Ed25519')
+  const stack = await createStack(settings, key, [pipeTransport(webSockets)])
+  const stopped = new AbortController()
+  return startPeer(settings, {
+    ...stack,
+    // A page cannot know which computer it runs on.
+    host: stack.libp2p.peerId.toString().slice(-12),
+    signer: portableSigner(key),
+    compression,
+    checkDial,
+    explainDial,
+    async start(mesh) {
+      followPage(mesh, stopped.signal)
+      return []
+    },
+    async stop() {
+      stopped.abort()
+      await stack.stop()
+    }
+  })
+}
+
+/** Redials when the page wakes, since its timers may be slowed to one a minute, and says goodbye when it closes. */
+function followPage(mesh: Mesh, signal: AbortSignal): void {
+  for (const event of ['online', 'pageshow', 'visibilitychange', 'resume']) {
+    globalThis.addEventListener?.(event, () => mesh.dialer.hurry(), { signal, capture: true })
+  }
+  globalThis.addEventListener?.('pagehide', ({ persisted }) => persisted || mesh.sayGoodbye(), { signal })
+}
