@@ -11,6 +11,8 @@ import { startPeer } from '../src/peer/index.ts'
 import { parseAddresses, resolveSettings } from '../src/peer/settings.ts'
 import { createStack } from '../src/stack/index.ts'
 import { pipeTransport } from '../src/stack/pipe.ts'
+import { Discovery } from './discovery/index.ts'
+import { withEnvironment } from './environment.ts'
 import { checkListen, dialableUrls, listen } from './listen.ts'
 import { hostId, nativeSigner, zlibCompression } from './natives.ts'
 import { webSockets } from './websocket.ts'
@@ -21,8 +23,10 @@ export * from '../src/api/index.ts'
 const INTERFACES_MS = 2000
 
 /** Starts a peer on TCP and WebSockets. Resolves once it listens and has started to dial. */
-export async function createPeer<Types extends MeshTypes = MeshTypes>(options: PeerOptions = {}): Promise<Peer<Types>> {
-  const settings = resolveSettings(options, ['listen', 'announce', 'tls'])
+export async function createPeer<Types extends MeshTypes = MeshTypes>(given: PeerOptions = {}): Promise<Peer<Types>> {
+  const options = withEnvironment(given)
+  const settings = resolveSettings(options, ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange'])
+  const discovery = Discovery.from(options, settings)
   const { tls = {} } = options
   checkKeys('tls option', tls, ['cert', 'key', 'ca'])
   if (Object.values(tls).some((pem) => !(pem === undefined || typeof pem === 'string' || pem instanceof Uint8Array))) {
@@ -46,14 +50,16 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     async start(mesh) {
       const bound: Address[] = []
       for (const address of wanted) bound.push(await listen(stack, address))
+      bound.push(...await discovery?.listen(stack, bound) ?? [])
       const advertise = (): void => mesh.advertise(announce.length > 0 ? announce : bound.flatMap(dialableUrls))
       if (bound.some(isWildcard)) poll = setInterval(advertise, INTERFACES_MS)
       advertise()
+      await discovery?.start(mesh)
       return bound.flatMap((address) => dialableUrls(address).slice(0, 1))
     },
     async stop() {
       clearInterval(poll)
-      await stack.stop()
+      await Promise.all([discovery?.stop(), stack.stop()])
     }
   })
 }

@@ -29,7 +29,6 @@ export async function listen(stack: Stack, address: Address): Promise<Address> {
     const bound = await stack.listen(address.multiaddr)
     return parseAddress(formatUrl({ ...address, port: bound === undefined ? address.port : addressOf(bound).port }))
   } catch (thrown) {
-    // libp2p keeps only the text of the socket's error.
     const text = messageOf(thrown)
     const prefix = `Cannot listen on ${address.url}`
     if (text.includes('EADDRINUSE')) {
@@ -37,7 +36,7 @@ export async function listen(stack: Stack, address: Address): Promise<Address> {
     }
     if (text.includes('EADDRNOTAVAIL')) throw invalid(`${prefix}: this computer has no such address. Use 0.0.0.0.`)
     if (text.includes('EACCES')) throw invalid(`${prefix}: ports below 1024 need privileges. Choose a higher one.`)
-    throw invalid(`${prefix}: ${/\w*Error: (.*)/.exec(text)?.[1] ?? text}`)
+    throw invalid(`${prefix}: ${text}`)
   }
 }
 

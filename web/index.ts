@@ -16,7 +16,7 @@ import { webSockets } from './websocket.ts'
 
 export * from '../src/api/index.ts'
 
-const NODE_ONLY: ReadonlyArray<keyof PeerOptions> = ['listen', 'announce', 'tls']
+const NODE_ONLY: ReadonlyArray<keyof PeerOptions> = ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange']
 
 const compression: Compression = {
   deflate: (bytes) => deflateSync(bytes, { level: 1 }),

@@ -65,4 +65,10 @@ export interface PeerOptions extends CommonOptions {
   announce?: string | readonly string[]
   /** Node. */
   tls?: TlsOptions
+  /** Node: finds peers on this computer (`host`), or there and by mDNS (`lan`). Default false. */
+  discover?: false | 'host' | 'lan'
+  /** Node: the first loopback port that discovery tries. Default 3010. */
+  portStart?: number
+  /** Node: how many ports it tries. Default 5. */
+  portRange?: number
 }

@@ -53,6 +53,8 @@ export interface Stats {
   bytesReceived: number
   /** Bytes that wait on links now. */
   bytesQueued: number
+  /** Roughly the bytes that this peer has sent and that live peers have yet to confirm. 0 when all has arrived. */
+  bytesUnconfirmed: number
   /** Packets passed on for other peers, and ones that had no route or no room, which their origin sends again. */
   packetsForwarded: number
   packetsDropped: number

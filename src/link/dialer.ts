@@ -4,6 +4,7 @@ import { type PinetError, toPinetError } from '../base/errors.ts'
 import type { Reporter } from '../base/reporter.ts'
 import { after, backoff, now, type Timer } from '../base/time.ts'
 import type { Address } from './address.ts'
+import type { Motive } from './handshake.ts'
 import type { Link } from './link.ts'
 import { DIALLED_SELF, type Links } from './links.ts'
 import { isRefusal } from './refusal.ts'
@@ -66,13 +67,13 @@ export class Dialer {
   async keep(address: Address): Promise<void> {
     const target = this.#target(address)
     target.kept = true
-    await this.#dial(target, false).catch(() => {})
+    await this.#dial(target, 'kept').catch(() => {})
   }
 
   connect(address: Address): Promise<Link> {
     const target = this.#target(address)
     const link = target.boot === undefined ? undefined : this.#links.to(target.boot)
-    return link === undefined ? this.#dial(target, true) : Promise.resolve(link)
+    return link === undefined ? this.#dial(target, 'asked') : Promise.resolve(link)
   }
 
   /** Gives up every address that leads to this neighbour. */
@@ -95,15 +96,15 @@ export class Dialer {
     return target
   }
 
-  #dial(target: Target, asked: boolean): Promise<Link> {
+  #dial(target: Target, motive: Motive): Promise<Link> {
     clearTimeout(target.timer)
     target.timer = undefined
-    return target.dialling ??= this.#attempt(target, asked)
+    return target.dialling ??= this.#attempt(target, motive)
   }
 
-  async #attempt(target: Target, asked: boolean): Promise<Link> {
+  async #attempt(target: Target, motive: Motive): Promise<Link> {
     try {
-      const link = await this.#links.dial(target.address, asked)
+      const link = await this.#links.dial(target.address, motive)
       await this.#prepare(link)
       Object.assign(target, { boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
       return link
@@ -140,7 +141,7 @@ export class Dialer {
   }
 
   #redial(target: Target): void {
-    this.#dial(target, false).catch(() => {})
+    this.#dial(target, 'kept').catch(() => {})
   }
 
   #drop(target: Target): void {

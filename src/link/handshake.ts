@@ -13,6 +13,9 @@ import { refusalFrom, refusalOf } from './refusal.ts'
 
 const LARGEST_STEP = 6 * KiB
 
+/** Why a peer dials: a user's `connect()`, an address that it keeps or has heard of, or discovery. */
+export type Motive = 'asked' | 'kept' | 'found'
+
 /** This end of every handshake. */
 export interface Local {
   readonly id: string
@@ -39,6 +42,8 @@ export function bootId(id: string, salt: Uint8Array): number {
 
 /** Admission over a fresh stream. docs/protocol.md lists the five steps. */
 export class Handshake {
+  /** The dialler came by discovery, so meeting another network is no mistake. */
+  wasFound = false
   readonly #steps: LengthPrefixedStream
   readonly #codec = new Codec()
   readonly #local: Local
@@ -52,15 +57,15 @@ export class Handshake {
     this.#signal = signal
   }
 
-  /** `asked` is true when a user's `connect()` started this. `onProved` runs before the other side may send in bulk. */
-  async dial(asked: boolean, onProved: () => void): Promise<Remote> {
+  /** `onProved` runs before the other side may send in bulk. */
+  async dial(motive: Motive, onProved: () => void): Promise<Remote> {
     const { id, network, credentials, salt, inflates } = this.#local
     const nonce = randomBytes(32)
-    await this.#write({ nonce, network: prove(nonce, 'network', utf8(network)) })
+    await this.#write({ nonce, network: prove(nonce, 'network', utf8(network)), motive })
     const transcript = this.#transcript(id, this.#remoteId, nonce, (await this.#read()).nonce)
     const member = credentials instanceof MeshKeys
     const proof = prove(member ? credentials.memberKey : credentials.key, 'dialler', transcript)
-    await this.#write({ proof, grant: member ? null : credentials.grant.bytes, salt, inflates, asked })
+    await this.#write({ proof, grant: member ? null : credentials.grant.bytes, salt, inflates })
 
     const welcome = await this.#read()
     const proved = member
@@ -88,6 +93,7 @@ export class Handshake {
     const { id, network, credentials: keys, salt, inflates } = this.#local
     if (!(keys instanceof MeshKeys)) throw new PinetError('DENIED', 'a guest accepts no links. Connect to a member.')
     const hello = await this.#read()
+    this.wasFound = hello.motive === 'found'
     const nonce = randomBytes(32)
     const transcript = this.#transcript(this.#remoteId, id, hello.nonce, nonce)
     if (!isBytes(hello.nonce) || !isProof(hello.network, prove(hello.nonce, 'network', utf8(network)))) {
@@ -103,7 +109,7 @@ export class Handshake {
         : 'the two peers have different secrets. Give both the same `secret`.')
     }
     const remote = { ...this.#remote(claim), grant: grant && parseGrant(grant) }
-    admit(remote, claim.asked === true)
+    admit(remote, hello.motive === 'asked')
     const proof = grant ? keys.signForGuest(transcript) : prove(keys.memberKey, 'acceptor', transcript)
     await this.#write({ proof, salt, inflates })
     await this.#read()

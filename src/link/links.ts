@@ -8,7 +8,7 @@ import type { Turn } from '../base/turn.ts'
 import { abortQuietly } from './abort.ts'
 import { type Address, addressOf, formatUrl } from './address.ts'
 import { explainDialFailure } from './dial-errors.ts'
-import { bootId, Handshake, type Local, type Remote } from './handshake.ts'
+import { bootId, Handshake, type Local, type Motive, type Remote } from './handshake.ts'
 import type { Lane } from './lanes.ts'
 import { Link, type LinkContext } from './link.ts'
 import type { Network } from './network.ts'
@@ -76,7 +76,7 @@ export class Links {
   }
 
   /** One attempt. Rejects with the cause. */
-  async dial(address: Address, asked: boolean): Promise<Link> {
+  async dial(address: Address, motive: Motive): Promise<Link> {
     const { network, local, limits } = this.#init
     const accepted = network.guard?.accepted
     const { signal, done } = this.#attempt(2 * limits.handshakeMs)
@@ -86,10 +86,10 @@ export class Links {
       const opened = connection = await network.libp2p.dial(address.multiaddr, { force: true, signal })
       const stream = await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
       let onBytes
-      const remote = await new Handshake(stream, local, opened.remotePeer.toString(), signal).dial(asked, () => {
+      const remote = await new Handshake(stream, local, opened.remotePeer.toString(), signal).dial(motive, () => {
         onBytes = network.guard?.admit(opened)
       })
-      this.#init.admit(remote, asked)
+      this.#init.admit(remote, motive === 'asked')
       return this.#add(remote, stream, opened, address.url, onBytes)
     } catch (thrown) {
       if (connection !== undefined) abortQuietly(connection)
@@ -111,12 +111,12 @@ export class Links {
   async #accept(stream: Stream, connection: Connection): Promise<void> {
     const { network, local, limits } = this.#init
     const { signal, done } = this.#attempt(limits.handshakeMs)
+    const handshake = new Handshake(stream, local, connection.remotePeer.toString(), signal)
     let address = 'an unknown address'
     try {
       const from = addressOf(connection.remoteAddr)
       address = from.scheme === 'other' ? from.url : formatUrl(from)
       let onBytes
-      const handshake = new Handshake(stream, local, connection.remotePeer.toString(), signal)
       const remote = await handshake.accept((proved, asked) => {
         this.#admit(proved, asked)
         onBytes = network.guard?.admit(connection)
@@ -125,7 +125,8 @@ export class Links {
       this.#admit(remote, true)
       this.#add(remote, stream, connection, address, onBytes)
     } catch (thrown) {
-      if (thrown instanceof PinetError && !signal.aborted) this.#reportRefusal(address, thrown)
+      const isNews = thrown instanceof PinetError && !(thrown.code === 'WRONG_NETWORK' && handshake.wasFound)
+      if (isNews && !signal.aborted) this.#reportRefusal(address, thrown)
       void this.#release(stream, connection)
     } finally {
       done()

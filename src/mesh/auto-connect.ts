@@ -59,7 +59,7 @@ export class AutoConnect {
     if (counts) this.#dialling++
     let linked = false
     for (const address of this.#addresses(session)) {
-      linked ||= await this.#init.links.dial(address, false).then(() => true, () => false)
+      linked ||= await this.#init.links.dial(address, 'kept').then(() => true, () => false)
     }
     if (counts) this.#dialling--
     tries.failures = linked ? 0 : tries.failures + 1

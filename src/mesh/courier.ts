@@ -63,6 +63,10 @@ export class Courier {
     const probeSoon = init.turn.task(Phase.Packets, () => this.#probe(true))
   }
 
+  get unconfirmedBytes(): number {
+    return this.#outboxes.reduce((sum, outbox) => sum + outbox.unconfirmedBytes(), 0)
+  }
+
   outbox(channel: Channel): Outbox {
     return this.#outboxes[channel] as Outbox
   }
@@ -71,7 +75,7 @@ export class Courier {
   async drain(ms: number, only?: Session): Promise<void> {
     const { promise, resolve } = Promise.withResolvers<void>()
     const check = (): void => {
-      if (this.#outboxes.every((outbox) => outbox.isIdle(only))) resolve()
+      if (this.#outboxes.every((outbox) => outbox.unconfirmedBytes(only) === 0)) resolve()
       else probeSoon()
     }
     // The tail of a backlog would otherwise wait for a delayed receipt.

@@ -21,7 +21,7 @@ export enum EntryType {
   Item,
   End,
   Topic,
-  /** `id` is the message's serial number, and `stamp` its wall time. */
+  /** `id` is the message's serial number, `stamp` its wall time, and `name` a broadcast's reach. */
   Message,
   /** `stamp` entries of this name were dropped, or an unknown number if it is 0. */
   Gap,

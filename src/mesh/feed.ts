@@ -18,13 +18,21 @@ export class Feed {
   /** What was sent between the start and the first link. Absent from then on. */
   #early?: { entries: Queue<[Entry, Audience]>, bytes: number, timer: Timer, over: PromiseWithResolvers<void> }
 
-  constructor(mesh: Mesh, holdEarly: boolean) {
+  constructor(mesh: Mesh) {
     this.#mesh = mesh
     this.outbox = mesh.courier.outbox(Channel.Messages)
     this.#pacer = new Pacer(this.outbox, mesh.limits.replayBytes)
     mesh.directory.events.on('leave', () => this.#pacer.recheck())
-    if (!holdEarly) return
-    const timer = after(mesh.timeoutMs, () => this.release())
+  }
+
+  get heldBytes(): number {
+    return this.#early?.bytes ?? 0
+  }
+
+  /** Keeps what is sent from now on until `release`, or for the default deadline. */
+  hold(): void {
+    if (this.#early !== undefined) return
+    const timer = after(this.#mesh.timeoutMs, () => this.release())
     this.#early = { entries: new Queue(), bytes: 0, timer, over: Promise.withResolvers() }
   }
 

@@ -78,11 +78,13 @@ export class Mesh {
   isStopped = false
 
   readonly #init: MeshInit
+  readonly #firstLink: Promise<unknown>
   readonly #settle: () => void
   readonly #autoConnect: AutoConnect
   /** Neighbours that the user disconnected. They stay out until a user connects the two again. */
   readonly #shunned = new WeakSet<Session>()
   readonly #holders = new Map<OfferKind, Map<string, number>>()
+  readonly #firstDials: Array<Promise<unknown>> = []
   #confirming?: { version: number, promise: Promise<void> }
   #tick?: ReturnType<typeof setInterval>
 
@@ -125,7 +127,7 @@ export class Mesh {
     const courier = this.courier = new Courier({ ...init, directory, clock, turn })
     this.caller = new Caller({ directory, courier, clock, codec, limits }, init.timeoutMs)
     this.callee = new Callee({ directory, courier, clock, codec, limits })
-    this.feed = new Feed(this, init.connect.length > 0)
+    this.feed = new Feed(this)
     this.#autoConnect = new AutoConnect({
       directory,
       links,
@@ -138,6 +140,7 @@ export class Mesh {
     this.callee.serve('open', 'pinet.knows', (version, context) => this.#whenKnown(version, context))
     this.dialer.events.on('failed', () => this.caller.search())
     this.gossip.events.on('ready', () => this.#autoConnect.review())
+    this.#firstLink = new Promise((resolve) => this.gossip.events.on('ready', resolve))
     watchRivals(this)
     guests.start()
   }
@@ -147,15 +150,19 @@ export class Mesh {
     return this.directory.live.length === 0 && this.self.offered('address').size === 0 && this.dialer.refusedByAll
   }
 
+  /** Until this dial has ended, what is published waits for it, and so does a request to every peer. */
+  awaitAtStart(dial: Promise<unknown>): void {
+    this.#firstDials.push(dial)
+    this.feed.hold()
+  }
+
   /** Call it once the listeners are up. */
   start(): void {
-    const dials = Promise.all(this.#init.connect.map((address) => this.dialer.keep(address))).then(this.#settle)
-    const stopWaiting = this.gossip.events.on('ready', () => {
-      stopWaiting()
-      void atMost(OTHER_DIALS_MS, dials).then(() => {
-        this.feed.release()
-        this.#settle()
-      })
+    for (const address of this.#init.connect) this.awaitAtStart(this.dialer.keep(address))
+    const dials = Promise.all(this.#firstDials).then(this.#settle)
+    void this.#firstLink.then(() => atMost(OTHER_DIALS_MS, dials)).then(() => {
+      this.feed.release()
+      this.#settle()
     })
     this.#tick = setInterval(() => {
       this.directory.sweep(this.limits.replayMs)

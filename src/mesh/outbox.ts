@@ -84,10 +84,11 @@ export class Outbox {
     return this.#backlogs.get(to)?.bytes ?? 0
   }
 
-  /** Whether every reachable peer, or just one, has confirmed everything. */
-  isIdle(only?: Session): boolean {
-    if (this.#open !== undefined) return false
-    return [...this.#backlogs.values()].every(({ to, bytes }) => bytes === 0 || !to.route || to !== (only ?? to))
+  /** What all reachable peers, or just one, have yet to confirm. */
+  unconfirmedBytes(only?: Session): number {
+    let sum = this.#writer.length
+    for (const { to, bytes } of this.#backlogs.values()) if (to.route !== undefined && to === (only ?? to)) sum += bytes
+    return sum
   }
 
   /** Forgets what this peer has not confirmed. */
@@ -167,7 +168,8 @@ export class Outbox {
   * #tally({ body }: Batch): Generator<[string, number]> {
     for (const { type, name, stamp } of entriesOf(body, this.#names)) {
       if (type === EntryType.Gap) yield [name, stamp || Infinity]
-      else if (type === EntryType.Topic || type === EntryType.Message) yield [name || MESSAGES, 1]
+      else if (type === EntryType.Topic) yield [name, 1]
+      else if (type === EntryType.Message) yield [MESSAGES, 1]
     }
   }
 

@@ -2,7 +2,7 @@ import type { RequestOptions } from '../api/common.ts'
 import type { BroadcastOptions, Message } from '../api/topics.ts'
 import { checkCount, checkKeys, checkList } from '../base/arguments.ts'
 import { Emitter } from '../base/emitter.ts'
-import { PinetError, quote } from '../base/errors.ts'
+import { PinetError, quote, toPinetError } from '../base/errors.ts'
 import { Mailbox } from '../base/mailbox.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkSize } from '../codec/index.ts'
@@ -12,16 +12,20 @@ import type { Mesh } from '../mesh/index.ts'
 import { byTarget } from '../mesh/locators.ts'
 import { linkName, type Session } from '../mesh/session.ts'
 import { MOST_UNREAD } from '../mesh/subscription.ts'
+import { type Outsider, Outsiders } from './outsiders.ts'
+import { nameOfReach, type Reach, reaches, reachOfName } from './reach.ts'
 
 /** Broadcasts, direct messages and replies. */
 export class Messages {
   readonly events = new Emitter<{ message: [Message], stop: [] }>()
   readonly middleware = new Middleware<Message, void>()
+  readonly outsiders = new Outsiders()
   readonly #mesh: Mesh
   #serial = 0
 
   constructor(mesh: Mesh) {
     this.#mesh = mesh
+    this.outsiders.events.on('message', (from, data) => this.#onOutsider(from, data))
     mesh.courier.inbox.on(EntryType.Message, (from, entry) => this.#onMessage(from, entry))
     mesh.courier.inbox.on(EntryType.Gap, (from, { name, stamp }) => {
       if (name === MESSAGES) this.#reportLoss(from, stamp, 'this peer was too slow, or they were above its limits')
@@ -31,16 +35,20 @@ export class Messages {
   broadcast(data: unknown, options: BroadcastOptions = {}): Promise<void> {
     const { directory, feed, codec } = this.#mesh
     checkKeys('option', options, ['hops', 'exclude'])
-    const most = checkCount('hops', options.hops, 1) ?? Infinity
-    const exclude = checkList('exclude', options.exclude) ?? []
-    return feed.post(this.#entry(codec.borrow(data)), () => directory.live.filter((session) =>
-      session.hops <= most && mayReceive(session) &&
-      !exclude.includes(session.info.id) && !exclude.includes(session.info.name)))
+    const hops = checkCount('hops', options.hops, 1) ?? Infinity
+    const reach = { hops, exclude: checkList('exclude', options.exclude) ?? [] }
+    const entry = this.#entry(codec.borrow(data), nameOfReach(reach))
+    const room = feed.post(entry, () =>
+      directory.live.filter((session) => reaches(reach, session.hops, session.info) && mayReceive(session)))
+    if (this.outsiders.all.size > 0) this.#passOn(reach, 1, data)
+    return room
   }
 
   async send(target: string, data: unknown, options: RequestOptions = {}): Promise<void> {
     const { caller, codec, feed } = this.#mesh
     const entry = this.#entry(codec.encode(data))
+    const outsider = this.#mesh.directory.find(target) ? undefined : this.outsiders.find(target)
+    if (outsider !== undefined) return outsider.send(data)
     await caller.locate(byTarget(this.#mesh, target), options, (to) => {
       if (!mayReceive(to)) throw new PinetError('DENIED', `${quote(to.info.name)} is a guest whose invite does not let it receive messages.`)
       checkSize(entry.payload, to.maxMessageBytes, 'the receiver\'s or a forwarder\'s')
@@ -70,13 +78,13 @@ export class Messages {
     this.events.emit('stop')
   }
 
-  #entry(payload: Uint8Array): Entry {
+  #entry(payload: Uint8Array, name = ''): Entry {
     if (!permits(this.#mesh.self.profile.permissions, 'publish', MESSAGES)) throw denied('publish', MESSAGES)
     const stamp = Math.max(0, Math.floor(Date.now()))
-    return { type: EntryType.Message, name: '', id: ++this.#serial, stamp, payload }
+    return { type: EntryType.Message, name, id: ++this.#serial, stamp, payload }
   }
 
-  #onMessage(from: Session, { id, stamp, payload }: Entry): void {
+  #onMessage(from: Session, { name, id, stamp, payload }: Entry): void {
     const { codec, feed } = this.#mesh
     let data
     try {
@@ -89,8 +97,33 @@ export class Messages {
     // A reply is often not awaited, so it behaves as `broadcast` does: it never rejects.
     const reply = (answer: unknown): Promise<void> =>
       feed.post(this.#entry(codec.borrow(answer)), () => from.counter > 0 && mayReceive(from) ? [from] : [])
-    const message = { id: `${linkName(from.boot)}-${id}`, from: from.info, data, time: stamp, reply }
+    if (name !== '' && this.outsiders.all.size > 0) this.#passOn(reachOfName(name), from.hops + 1, data)
+    this.#raise({ id: `${linkName(from.boot)}-${id}`, from: from.info, data, time: stamp, reply })
+  }
+
+  #onOutsider(from: Outsider, data: unknown): void {
+    const reply = async (answer: unknown): Promise<void> => this.#hand(from, answer)
+    const id = `${linkName(this.#mesh.self.boot)}-${++this.#serial}`
+    this.#mesh.feed.totals.received++
+    this.#raise({ id, from: from.info, data, time: Date.now(), reply })
+  }
+
+  #raise(message: Message): void {
     this.middleware.run(message, (passed) => this.events.emit('message', passed))
+  }
+
+  #passOn(reach: Reach, distance: number, data: unknown): void {
+    for (const outsider of this.outsiders.all) {
+      if (outsider.listens && reaches(reach, distance, outsider.info)) this.#hand(outsider, data)
+    }
+  }
+
+  #hand(outsider: Outsider, data: unknown): void {
+    try {
+      outsider.send(data)
+    } catch (thrown) {
+      this.#mesh.reporter.error(toPinetError(thrown, 'INVALID'))
+    }
   }
 
   #reportLoss(from: Session, count: number, why: string): void {

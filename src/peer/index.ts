@@ -6,13 +6,12 @@ import type { BroadcastOptions, Message, SubscribeOptions, TopicContext } from '
 import type { Variables } from '../api/variables.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
 import { Emitter } from '../base/emitter.ts'
-import { invalid, PinetError, quote, stopped } from '../base/errors.ts'
+import { invalid, stopped } from '../base/errors.ts'
 import { Reporter } from '../base/reporter.ts'
 import { now } from '../base/time.ts'
 import { parseAddress } from '../link/address.ts'
 import { MeshKeys, parseInvite } from '../link/credentials.ts'
 import { membersOnly, type Permissions } from '../link/permissions.ts'
-import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
 import { Mesh } from '../mesh/index.ts'
 import { byTarget } from '../mesh/locators.ts'
 import { Messages } from '../messages/index.ts'
@@ -21,6 +20,7 @@ import { Handlers } from '../rpc/handlers.ts'
 import { createRemote } from '../rpc/remote.ts'
 import { Topics } from '../topics/index.ts'
 import { LiveVariables } from '../variables/index.ts'
+import { type Inside, INSIDE } from './inside.ts'
 import type { Platform } from './platform.ts'
 import { Plugins } from './plugins.ts'
 import { Presence } from './presence.ts'
@@ -60,6 +60,7 @@ class MeshPeer implements Peer {
   readonly name: string
   addresses: readonly string[] = []
   readonly vars: Variables<Record<string, Untyped>>
+  readonly [INSIDE]: Inside
 
   readonly #settings: Settings
   readonly #platform: Platform
@@ -93,7 +94,8 @@ class MeshPeer implements Peer {
     this.#plugins = new Plugins({ calls, handlers, messages }, reporter)
     this.#features = [this.#plugins, this.#topics, variables, messages]
     this.#events = new Emitter(reporter.run)
-    this.#presence = new Presence(mesh, this.#events)
+    this.#presence = new Presence(mesh, messages.outsiders, this.#events)
+    this[INSIDE] = { limits: mesh.limits, reporter, outsiders: messages.outsiders }
 
     messages.events.on('message', (message) => this.#events.emit('message', message))
     handlers.builtIn('pinet.echo', (input) => input)
@@ -120,14 +122,8 @@ class MeshPeer implements Peer {
     return (await this.#mesh.connect(address, options)).info
   }
 
-  async disconnect(target: string): Promise<void> {
-    const session = byTarget(this.#mesh, target).find()
-    const link = this.links().find(({ id }) => id === session?.info.id)
-    if (session === undefined || link === undefined) {
-      throw new PinetError('NOT_FOUND', `There is no link to ${quote(target)}. links() lists the neighbours.`)
-    }
-    this.#events.emit('disconnecting', link)
-    await this.#mesh.disconnect(session)
+  disconnect(target: string): Promise<void> {
+    return this.#presence.disconnect(target)
   }
 
   stop(): Promise<void> {
@@ -143,8 +139,7 @@ class MeshPeer implements Peer {
   }
 
   peers(filter: PeerFilter = {}): PeerInfo[] {
-    checkKeys('filter', filter, FILTER_KEYS)
-    return this.#mesh.directory.live.map(({ info }) => info).filter(compileFilter(filter, this.#mesh.self.info))
+    return this.#presence.peers(filter)
   }
 
   links(): LinkInfo[] {
@@ -155,8 +150,8 @@ class MeshPeer implements Peer {
     return this.#presence.topology()
   }
 
-  async waitFor(target: string, options: RequestOptions = {}): Promise<PeerInfo> {
-    return this.#mesh.caller.locate(byTarget(this.#mesh, target), options, ({ info }) => info)
+  waitFor(target: string, options: RequestOptions = {}): Promise<PeerInfo> {
+    return this.#presence.waitFor(target, options)
   }
 
   async ping(target: string, options: RequestOptions = {}): Promise<number> {

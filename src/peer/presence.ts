@@ -1,9 +1,15 @@
+import type { PeerFilter, PeerInfo, RequestOptions } from '../api/common.ts'
 import type { LinkInfo, PeerDetails, PeerEvents, Status } from '../api/peer.ts'
+import { checkKeys } from '../base/arguments.ts'
 import type { Emitter } from '../base/emitter.ts'
+import { PinetError, quote } from '../base/errors.ts'
 import { RESERVED_PREFIX } from '../base/names.ts'
 import type { Link } from '../link/link.ts'
+import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
 import type { Mesh } from '../mesh/index.ts'
+import { byTarget } from '../mesh/locators.ts'
 import { bootOfLink, type Session } from '../mesh/session.ts'
+import type { Outsiders } from '../messages/outsiders.ts'
 
 interface Neighbour {
   link: Link
@@ -15,10 +21,21 @@ export class Presence {
   status: Status = 'offline'
   readonly #mesh: Mesh
   readonly #events: Emitter<PeerEvents>
+  readonly #outsiders: Outsiders
   readonly #peers = new Set<Session>()
   readonly #neighbours = new Map<Session, Neighbour>()
 
-  constructor(mesh: Mesh, events: Emitter<PeerEvents>) {
+  constructor(mesh: Mesh, outsiders: Outsiders, events: Emitter<PeerEvents>) {
+    this.#outsiders = outsiders
+    outsiders.events.on('attach', (outsider) => {
+      events.emit('link', outsider.link())
+      events.emit('join', outsider.info)
+      mesh.caller.search()
+    })
+    outsiders.events.on('detach', (outsider) => {
+      events.emit('unlink', outsider.link())
+      events.emit('leave', outsider.info, 'lost')
+    })
     this.#mesh = mesh
     this.#events = events
     let seen = mesh.directory.live
@@ -29,8 +46,35 @@ export class Presence {
     })
   }
 
+  peers(filter: PeerFilter): PeerInfo[] {
+    const { directory } = this.#mesh
+    checkKeys('filter', filter, FILTER_KEYS)
+    const all = [...directory.live, ...this.#outsiders.all].map(({ info }) => info)
+    return all.filter(compileFilter(filter, directory.self.info))
+  }
+
   links(): LinkInfo[] {
-    return [...this.#neighbours].map(([session, neighbour]) => describeLink(session, neighbour))
+    const own = [...this.#neighbours].map(([session, neighbour]) => describeLink(session, neighbour))
+    return [...own, ...[...this.#outsiders.all].map((outsider) => outsider.link())]
+  }
+
+  async waitFor(target: string, options: RequestOptions): Promise<PeerInfo> {
+    const locator = byTarget(this.#mesh, target)
+    const find = (): { info: PeerInfo } | undefined => locator.find() ?? this.#outsiders.find(target)
+    // An outsider has no session, so this peer's own stands in to end the search.
+    const search = { ...locator, find: () => find() && this.#mesh.self }
+    return this.#mesh.caller.locate(search, options, (self) => (find() ?? self).info)
+  }
+
+  async disconnect(target: string): Promise<void> {
+    const neighbour = byTarget(this.#mesh, target).find() ?? this.#outsiders.find(target)
+    const link = this.links().find(({ id }) => id === neighbour?.info.id)
+    if (neighbour === undefined || link === undefined) {
+      throw new PinetError('NOT_FOUND', `There is no link to ${quote(target)}. links() lists the neighbours.`)
+    }
+    this.#events.emit('disconnecting', link)
+    if ('close' in neighbour) neighbour.close()
+    else await this.#mesh.disconnect(neighbour)
   }
 
   topology(): PeerDetails[] {

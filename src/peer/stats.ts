@@ -2,7 +2,7 @@ import type { Stats, Status } from '../api/peer.ts'
 import type { Mesh } from '../mesh/index.ts'
 
 export function collectStats(mesh: Mesh, status: Status, uptimeMs: number): Stats {
-  const { directory, links, courier: { router }, feed, caller, callee, reporter } = mesh
+  const { directory, links, courier, feed, caller, callee, reporter } = mesh
   return {
     status,
     uptimeMs,
@@ -10,8 +10,9 @@ export function collectStats(mesh: Mesh, status: Status, uptimeMs: number): Stat
     links: links.neighbours,
     ...links.totals,
     bytesQueued: links.all().reduce((sum, link) => sum + link.queuedBytes, 0),
-    packetsForwarded: router.totals.forwarded,
-    packetsDropped: router.totals.dropped,
+    bytesUnconfirmed: courier.unconfirmedBytes + feed.heldBytes,
+    packetsForwarded: courier.router.totals.forwarded,
+    packetsDropped: courier.router.totals.dropped,
     messagesSent: feed.totals.sent,
     messagesReceived: feed.totals.received,
     messagesLost: feed.totals.lost,

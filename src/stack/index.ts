@@ -1,11 +1,12 @@
 import { noise } from '@chainsafe/libp2p-noise'
-import type { Libp2p, Listener, Logger, PrivateKey } from '@libp2p/interface'
+import type { Libp2p, Listener, PrivateKey, Transport, Upgrader } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
 import { abortQuietly } from '../link/abort.ts'
 import type { Guard } from '../link/network.ts'
 import type { Settings } from '../peer/settings.ts'
 import { ConnectionGuard } from './guard.ts'
+import { silentLogger } from './logger.ts'
 import { quietYamux } from './muxer.ts'
 
 /** Connections that may be in their handshake at once. A fleet that powers up together has to fit. */
@@ -20,9 +21,10 @@ export interface Stack {
   stop(): Promise<void>
 }
 
-interface TransportManager {
-  listen(addresses: Multiaddr[]): Promise<void>
-  getListeners(): Listener[]
+/** The components that a service is given, as far as listening needs them. */
+interface Parts {
+  readonly upgrader: Upgrader
+  readonly transportManager: { listenTransportForMultiaddr(address: Multiaddr): Transport | undefined }
 }
 
 export async function createStack(
@@ -30,8 +32,9 @@ export async function createStack(
   privateKey: PrivateKey,
   transports: Libp2pOptions['transports']
 ): Promise<Stack> {
+  const listeners: Listener[] = []
   const guard = new ConnectionGuard(handshakeMs)
-  const libp2p = await createLibp2p<{ transports: { manager: TransportManager } }>({
+  const libp2p = await createLibp2p<{ parts: Parts }>({
     privateKey,
     transports,
     connectionEncrypters: [noise()],
@@ -50,7 +53,7 @@ export async function createStack(
       inboundUpgradeTimeout: handshakeMs,
       addressDialTimeout: 3 * handshakeMs
     },
-    services: { transports: ({ transportManager }) => ({ manager: transportManager }) }
+    services: { parts: ({ upgrader, transportManager }) => ({ upgrader, transportManager }) }
   })
   // Its peer store would otherwise remember every id that ever connected.
   libp2p.addEventListener('peer:disconnect', ({ detail }) => void libp2p.peerStore.delete(detail).catch(() => {}))
@@ -58,24 +61,20 @@ export async function createStack(
   return {
     libp2p,
     guard,
+    // Not through libp2p's manager, which hides the socket's error and holds the process for a second after a stop.
     async listen(address) {
-      const { manager } = libp2p.services.transports
-      const before = manager.getListeners()
-      await manager.listen([address])
-      return manager.getListeners().find((listener) => !before.includes(listener))?.getAddrs()[0]
+      const { upgrader, transportManager } = libp2p.services.parts
+      const listener = transportManager.listenTransportForMultiaddr(address)?.createListener({ upgrader })
+      if (listener === undefined) throw new Error('there is no transport for it')
+      await listener.listen(address)
+      listeners.push(listener)
+      return listener.getAddrs()[0]
     },
     async stop() {
       // Every link has said goodbye by now. What is left belongs to strangers, and would hold the stop up.
       for (const connection of libp2p.getConnections()) abortQuietly(connection)
+      await Promise.all(listeners.splice(0).map((listener) => listener.close()))
       await libp2p.stop()
     }
   }
-}
-
-/** libp2p formats and filters log lines for every message, even with its logging off. */
-function silentLogger(): Logger {
-  const ignore = (): void => {}
-  const newScope = (): Logger => logger
-  const logger: Logger = Object.assign(() => {}, { error: ignore, trace: ignore, enabled: false, newScope })
-  return logger
 }
