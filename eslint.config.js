@@ -1,6 +1,7 @@
 import js from '@eslint/js'
 import stylistic from '@stylistic/eslint-plugin'
 import { defineConfig } from 'eslint/config'
+import reactHooks from 'eslint-plugin-react-hooks'
 import globals from 'globals'
 import ts from 'typescript-eslint'
 
@@ -32,6 +33,7 @@ export default defineConfig(
     rules: {
       '@stylistic/max-len': ['error', { code: 120, ignoreUrls: true, ignoreTemplateLiterals: true }],
       '@stylistic/max-statements-per-line': 'off',
+      '@stylistic/multiline-ternary': 'off',
       '@stylistic/operator-linebreak': 'off',
       '@stylistic/jsx-one-expression-per-line': 'off',
       '@stylistic/quotes': ['error', 'single', { avoidEscape: true }],
@@ -54,9 +56,21 @@ export default defineConfig(
   core(['src/mesh/**'], ...FEATURES),
   forbid(['node/**'], [folders('web', 'demo-site', 'test')], DOM_GLOBALS),
   forbid(['web/**'], [NODE_ONLY, folders('node', 'demo-site', 'test')], NODE_GLOBALS),
-  forbid(['demo-site/**'], [folders('src', 'node', 'web', 'dist', 'test')]),
+  forbid(['demo-site/**'], [
+    folders('src', 'dist', 'test', 'web(?!/ui/)'),
+    { regex: '^(\\.\\./){2,}node/', message: 'The demo uses the public entries.' }
+  ]),
+  {
+    files: ['{web,demo-site}/**/*.{ts,tsx}'],
+    plugins: { 'react-hooks': reactHooks },
+    rules: { 'react-hooks/rules-of-hooks': 'error', 'react-hooks/exhaustive-deps': 'error' }
+  },
   {
     files: ['test/**'],
-    rules: { '@typescript-eslint/no-explicit-any': 'off', '@typescript-eslint/no-non-null-assertion': 'off' }
+    rules: {
+      '@stylistic/max-len': ['error', { code: 140, ignoreTemplateLiterals: true }],
+      '@typescript-eslint/no-explicit-any': 'off',
+      '@typescript-eslint/no-non-null-assertion': 'off'
+    }
   }
 )

@@ -101,7 +101,8 @@ class MeshPeer implements Peer {
     handlers.builtIn('pinet.echo', (input) => input)
     handlers.builtIn('pinet.info', () => ({
       ...this.topology()[0],
-      neighbours: this.links().map(({ id, name, direction, rttMs }) => ({ id, name, direction, rttMs })),
+      neighbours: this.links().map(({ id, name, direction, rttMs, bytesSent, bytesReceived }) =>
+        ({ id, name, direction, rttMs, bytesSent, bytesReceived })),
       stats: this.stats()
     }))
   }

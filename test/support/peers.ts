@@ -2,8 +2,11 @@ import { createServer } from 'node:net'
 import { onTestFinished } from 'vitest'
 import { createPeer } from '../../node/index.ts'
 import { createNetwork } from '../../node/testing.ts'
+import { meshed } from '../behaviour/scenario.ts'
 import { createProxy } from './proxy.ts'
 import { range } from './until.ts'
+
+export { announced, fails, meshed } from '../behaviour/scenario.ts'
 
 export const TCP = 'tcp://127.0.0.1:0'
 export const WS = 'ws://127.0.0.1:0'
@@ -27,19 +30,6 @@ export function memory() {
   const network = createNetwork()
   onTestFinished(() => network.stop())
   return { ...network, spawn: (options = {}) => network.createPeer(withDefaults(options)) }
-}
-
-/** Resolves when each peer sees all the others, and knows what they offer. */
-export async function meshed(...peers) {
-  await Promise.all(peers.flatMap((peer) => peers.map((other) => peer.waitFor(other.id))))
-  await Promise.all(peers.map(announced))
-}
-
-/** Resolves when every reachable peer knows what this member offers now. */
-export async function announced(peer) {
-  const subscription = peer.subscribe('test.announced', () => {})
-  await subscription.ready
-  subscription.unsubscribe()
 }
 
 /** Peers `p0`, `p1`, … on `network`, linked by the given pairs of indexes. */
