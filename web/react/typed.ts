@@ -7,10 +7,12 @@ import { useVariable, type UseVariableOptions, type VariableState } from './vari
 export interface TypedHooks<Types extends MeshTypes> {
   readonly usePeer: () => Peer<Types> | undefined
   readonly useVariable: <Name extends NameIn<TableOf<Types, 'vars'>>>(
-    name: Name, options?: UseVariableOptions
+    name: Name,
+    options?: UseVariableOptions
   ) => VariableState<TableOf<Types, 'vars'>[Name]>
   readonly useTopic: <Pattern extends PatternIn<TableOf<Types, 'topics'>>>(
-    pattern: Pattern, options?: UseTopicOptions
+    pattern: Pattern,
+    options?: UseTopicOptions
   ) => TopicState<ValueIn<TableOf<Types, 'topics'>, Pattern>>
 }
 
