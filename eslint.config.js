@@ -19,7 +19,7 @@ const forbid = (files, patterns, names = []) => ({
 })
 
 const OUTSIDE_SRC = ['node', 'web', 'demo-site', 'test']
-const FEATURES = ['rpc', 'topics', 'variables', 'messages', 'dht', 'shared-map']
+const FEATURES = ['rpc', 'topics', 'variables', 'messages', 'replica', 'dht', 'shared-map']
 const core = (files, ...above) =>
   forbid(files, [NODE_ONLY, folders(...OUTSIDE_SRC, ...above)], [...NODE_GLOBALS, ...DOM_GLOBALS])
 

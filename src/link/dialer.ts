@@ -104,9 +104,9 @@ export class Dialer {
 
   async #attempt(target: Target, motive: Motive): Promise<Link> {
     try {
-      const link = await this.#links.dial(target.address, motive)
-      await this.#prepare(link)
+      const link = await this.#prepared(await this.#links.dial(target.address, motive))
       Object.assign(target, { boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
+      if (this.#links.to(link.remote.boot) === undefined) throw await link.closed
       return link
     } catch (thrown) {
       const error = toPinetError(thrown, 'UNREACHABLE')
@@ -117,6 +117,15 @@ export class Dialer {
     } finally {
       target.dialling = undefined
     }
+  }
+
+  /** A link that a newer one to the same peer has replaced is no failure. */
+  async #prepared(link: Link): Promise<Link> {
+    await this.#prepare(link).catch(() => {})
+    if (link.isOpen) return link
+    const successor = this.#links.to(link.remote.boot)
+    if (successor === undefined) throw await link.closed
+    return this.#prepared(successor)
   }
 
   #retry(target: Target, error: PinetError): void {

@@ -17,6 +17,8 @@ export const PROTOCOL = '/pinet-mesh/1.0.0'
 
 /** How long a goodbye or a refusal gets to leave before the connection is cut. */
 const LINGER_MS = 300
+/** Links to one peer that can be open together, for the moment until one is chosen. */
+const MOST_PARALLEL = 8
 /** Strangers can cause refusals at will, so each kind is reported at most this often. */
 const REFUSAL_REPORT_MS = 10_000
 
@@ -148,9 +150,12 @@ export class Links {
     this.#byBoot.set(remote.boot, [link, ...older])
     this.#init.reporter.debug(`Linked to ${remote.id} at ${address}.`)
     this.events.emit('open', link)
-    // The ends may see two links in opposite order, so only one of them chooses.
-    for (const other of older.slice(this.#boot < remote.boot ? 0 : 2)) {
+    const replace = (other: Link): void =>
       other.close(new PinetError('PEER_LOST', 'A newer link to the same peer replaced this one.'))
+    older.slice(MOST_PARALLEL - 1).forEach(replace)
+    // The ends may see two links in opposite order, so only one of them chooses, once the other has the new one too.
+    if (this.#boot < remote.boot && older.length > 0) {
+      stream.addEventListener('message', () => link.isOpen && older.forEach(replace), { once: true })
     }
     return link
   }

@@ -49,6 +49,8 @@ export class Outbox {
   /** The recipients of the batch that is being written. */
   #open?: readonly Session[]
   #largest = 0
+  /** A payload above this is lost to one of them. It gets a batch of its own, so that it takes no other along. */
+  #limit = Infinity
 
   /** Past `replayBytes` of waiting batches, a peer loses the oldest and is told so. */
   constructor(channel: Channel, init: OutboxInit, replayBytes = Infinity) {
@@ -62,15 +64,17 @@ export class Outbox {
   post(to: readonly Session[], entry: Entry): void {
     const { payload } = entry
     const writer = this.#writer
-    if (!sameItems(to, this.#open) || writer.length + payload.length >= LARGE_BYTES - 1024) {
+    const isFull = writer.length + payload.length >= LARGE_BYTES - 1024 || !fits(payload.length, this.#limit)
+    if (isFull || !sameItems(to, this.#open)) {
       this.#seal()
       this.#open = to
+      this.#limit = to.reduce((least, { maxMessageBytes }) => Math.min(least, maxMessageBytes), Infinity)
       this.#begin(++this.#serial, to)
       this.#flushSoon()
     }
     if (payload.length > this.#largest) this.#largest = payload.length
     writeEntryHead(writer, entry)
-    if (payload.length < LARGE_BYTES) writer.raw(payload)
+    if (payload.length < LARGE_BYTES && fits(payload.length, this.#limit)) writer.raw(payload)
     else this.#seal(payload)
   }
 

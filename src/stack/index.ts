@@ -51,6 +51,7 @@ export async function createStack(
       inboundConnectionThreshold: 100_000,
       maxIncomingPendingConnections: MOST_PENDING,
       inboundUpgradeTimeout: handshakeMs,
+      inboundStreamProtocolNegotiationTimeout: handshakeMs,
       addressDialTimeout: 3 * handshakeMs
     },
     services: { parts: ({ upgrader, transportManager }) => ({ upgrader, transportManager }) }

@@ -1,0 +1,38 @@
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { tcp } from '@libp2p/tcp'
+import { onTestFinished } from 'vitest'
+import { Reporter } from '../../src/base/reporter.ts'
+import { parseAddress } from '../../src/link/address.ts'
+import { Mesh } from '../../src/mesh/index.ts'
+import { portableSigner } from '../../src/mesh/signer.ts'
+import { resolveSettings } from '../../src/peer/settings.ts'
+import { createStack } from '../../src/stack/index.ts'
+
+/**
+ * The mesh layer with no features on top. Its own profile claims no permissions, so with an invite it takes itself for
+ * a member and skips every check on its own side. `profile` and `signer` let it lie further.
+ */
+export async function bareMesh(options, { profile = {}, signer = undefined } = {}) {
+  const settings = resolveSettings({ autoConnect: 0, ...options }, [])
+  const key = await generateKeyPair('Ed25519')
+  const stack = await createStack(settings, key, [tcp()])
+  const id = stack.libp2p.peerId.toString()
+  const mesh = new Mesh({
+    ...settings,
+    profile: { id, name: 'rogue', group: undefined, hub: false, meta: {}, host: id, sign: false, maxMessageBytes: 1 << 20, ...profile },
+    network: stack,
+    signer: signer ?? portableSigner(key),
+    reporter: new Reporter('rogue', {})
+  })
+  await mesh.links.start()
+  mesh.start()
+  onTestFinished(() => mesh.stop().then(stack.stop))
+  return Object.assign(mesh, {
+    /** Resolves with the link. */
+    async join(peer) {
+      const link = await mesh.links.dial(parseAddress(peer.addresses[0]), 'asked')
+      await mesh.gossip.ready(link)
+      return link
+    }
+  })
+}

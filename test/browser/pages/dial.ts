@@ -1,0 +1,3 @@
+import { createPeer } from '../../../web/index.ts'
+
+Object.assign(globalThis, { createPeer })
