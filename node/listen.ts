@@ -24,7 +24,7 @@ export function checkListen(given: Address, { admission }: Settings, tls: TlsOpt
 }
 
 /** Resolves with the address that was bound, which has the real port. */
-export async function listen(stack: Stack, address: Address): Promise<Address> {
+export async function listen(stack: Pick<Stack, 'listen'>, address: Address): Promise<Address> {
   try {
     const bound = await stack.listen(address.multiaddr)
     return parseAddress(formatUrl({ ...address, port: bound === undefined ? address.port : addressOf(bound).port }))

@@ -19,12 +19,13 @@ import { nameOfReach, type Reach, reaches, reachOfName } from './reach.ts'
 export class Messages {
   readonly events = new Emitter<{ message: [Message], stop: [] }>()
   readonly middleware = new Middleware<Message, void>()
-  readonly outsiders = new Outsiders()
+  readonly outsiders: Outsiders
   readonly #mesh: Mesh
   #serial = 0
 
   constructor(mesh: Mesh) {
     this.#mesh = mesh
+    this.outsiders = new Outsiders(mesh)
     this.outsiders.events.on('message', (from, data) => this.#onOutsider(from, data))
     mesh.courier.inbox.on(EntryType.Message, (from, entry) => this.#onMessage(from, entry))
     mesh.courier.inbox.on(EntryType.Gap, (from, { name, stamp }) => {

@@ -1,6 +1,16 @@
-import type { PeerInfo } from '../api/common.ts'
+import type { PeerInfo, RequestOptions } from '../api/common.ts'
 import type { LinkInfo } from '../api/peer.ts'
 import { Emitter } from '../base/emitter.ts'
+import { PinetError, quote } from '../base/errors.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { checkRequestOptions } from '../mesh/requests/service.ts'
+
+/** A call, or a read or write of a variable. */
+export interface Question {
+  readonly right: 'call' | 'read' | 'write'
+  readonly name: string
+  readonly value?: unknown
+}
 
 /** A program that speaks another protocol, and that a gateway presents as a neighbour of this peer alone. */
 export interface Outsider {
@@ -9,6 +19,8 @@ export interface Outsider {
   link(): LinkInfo
   /** Hands it a message. Throws a `PinetError` if it may not have it, or if its protocol cannot carry it. */
   send(data: unknown): void
+  /** Resolves with its answer. `over` fires once nobody waits for that any more. */
+  ask(question: Question, over: AbortSignal): Promise<unknown>
   /** Whether it takes broadcasts. */
   readonly listens: boolean
   /** `disconnect` was called on it. */
@@ -18,6 +30,11 @@ export interface Outsider {
 export class Outsiders {
   readonly events = new Emitter<{ attach: [Outsider], detach: [Outsider], message: [Outsider, data: unknown] }>()
   readonly all = new Set<Outsider>()
+  readonly #mesh: Mesh
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh
+  }
 
   /** Returns the function that detaches it. */
   attach(outsider: Outsider): () => void {
@@ -31,6 +48,17 @@ export class Outsiders {
   /** Raises a `message` event from it. */
   deliver(from: Outsider, data: unknown): void {
     this.events.emit('message', from, data)
+  }
+
+  /** Makes a request of the outsider that `target` names. Returns nothing if it names none, or a peer of the mesh. */
+  ask(target: string | undefined, question: Question, options: RequestOptions): Promise<unknown> | undefined {
+    const { directory, caller, timeoutMs } = this.#mesh
+    const outsider = target === undefined || directory.find(target) ? undefined : this.find(target)
+    if (outsider === undefined) return undefined
+    checkRequestOptions(options)
+    const over = new AbortController()
+    const late = (): PinetError => new PinetError('TIMEOUT', `${quote(target)} did not answer ${quote(question.name)} within ${options.timeoutMs ?? timeoutMs} ms. It may have run. Raise timeoutMs if it needs longer.`)
+    return caller.wait(outsider.ask(question, over.signal), options, late).finally(() => over.abort())
   }
 
   find(target: string): Outsider | undefined {

@@ -88,14 +88,15 @@ class MeshPeer implements Peer {
 
     const messages = this.#messages = new Messages(mesh)
     const handlers = this.#handlers = new Handlers(mesh, exposeStack)
-    const calls = this.#calls = new Calls(mesh)
-    const variables = this.vars = new LiveVariables(mesh, exposeStack)
+    const calls = this.#calls = new Calls(mesh, messages.outsiders)
+    const variables = this.vars = new LiveVariables(mesh, exposeStack, messages.outsiders)
     this.#topics = new Topics(mesh)
     this.#plugins = new Plugins({ calls, handlers, messages }, reporter)
     this.#features = [this.#plugins, this.#topics, variables, messages]
     this.#events = new Emitter(reporter.run)
     this.#presence = new Presence(mesh, messages.outsiders, this.#events)
-    this[INSIDE] = { limits: mesh.limits, reporter, outsiders: messages.outsiders }
+    const setAsOther = variables.setAsOther.bind(variables)
+    this[INSIDE] = { settings, reporter, outsiders: messages.outsiders, setAsOther }
 
     messages.events.on('message', (message) => this.#events.emit('message', message))
     handlers.builtIn('pinet.echo', (input) => input)

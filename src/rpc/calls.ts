@@ -12,6 +12,7 @@ import type { Mesh } from '../mesh/index.ts'
 import { byOffer, byTarget } from '../mesh/locators.ts'
 import { RemoteStream } from '../mesh/requests/remote-stream.ts'
 import { REQUEST_KEYS } from '../mesh/requests/service.ts'
+import type { Outsiders } from '../messages/outsiders.ts'
 
 const NO_OPTIONS: CallOptions = Object.freeze({})
 const CALL_KEYS = [...REQUEST_KEYS, 'to']
@@ -21,7 +22,7 @@ export class Calls {
   readonly middleware = new Middleware<OutgoingCall, Promise<unknown>>()
   readonly #mesh: Mesh
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: Mesh, private readonly outsiders: Outsiders) {
     this.#mesh = mesh
   }
 
@@ -70,6 +71,8 @@ export class Calls {
       const known = to === undefined ? mesh.directory.nearest('handler', name) : mesh.directory.find(to)
       if (known?.offered('handler').has(name)) return mesh.caller.request(known, 'call', name, input, options)
       checkName('handler name', name, mesh.limits.maxNameLength)
+      const asked = this.outsiders.ask(to, { right: 'call', name, value: input }, options)
+      if (asked !== undefined) return asked
       const locator = to === undefined ? byOffer(mesh, 'handler', name) : byTarget(mesh, to)
       return mesh.caller.request(locator, 'call', name, input, options)
     } catch (thrown) {

@@ -12,6 +12,7 @@ import { byOffer, byTarget } from '../mesh/locators.ts'
 import type { Locator } from '../mesh/requests/caller.ts'
 import { REQUEST_KEYS } from '../mesh/requests/service.ts'
 import type { Session } from '../mesh/session.ts'
+import type { Outsiders } from '../messages/outsiders.ts'
 import { OwnedVariables, SNAPSHOT } from './owned.ts'
 import { RESEND, watchName } from './pusher.ts'
 import { Watch, type WatchCallback } from './watch.ts'
@@ -24,7 +25,7 @@ export class LiveVariables {
   readonly #watches = new Set<Watch>()
   #serial = 0
 
-  constructor(mesh: Mesh, exposeStack: boolean) {
+  constructor(mesh: Mesh, exposeStack: boolean, private readonly outsiders: Outsiders) {
     const { directory, courier, caller } = this.#mesh = mesh
     const missed = new WeakSet<Session>()
     this.#owned = new OwnedVariables(mesh, exposeStack)
@@ -47,12 +48,27 @@ export class LiveVariables {
 
   async get(name: string, options: RequestOptions & { from?: string } = {}): Promise<unknown> {
     checkKeys('option', options, [...REQUEST_KEYS, 'from'])
-    return this.#mesh.caller.request(this.#owner(name, options.from), 'read', name, null, options)
+    const owner = this.#owner(name, options.from)
+    return this.outsiders.ask(options.from, { right: 'read', name }, options) ??
+      this.#mesh.caller.request(owner, 'read', name, null, options)
   }
 
   async set(name: string, value: unknown, options: RequestOptions & { to?: string } = {}): Promise<void> {
     checkKeys('option', options, [...REQUEST_KEYS, 'to'])
-    await this.#mesh.caller.request(this.#owner(name, options.to), 'write', name, value, options)
+    const owner = this.#owner(name, options.to)
+    await (this.outsiders.ask(options.to, { right: 'write', name, value }, options) ??
+      this.#mesh.caller.request(owner, 'write', name, value, options))
+  }
+
+  /** `set` on behalf of an outsider, to which this peer's own variables are as writable as to any other peer. */
+  async setAsOther(name: string, value: unknown, options: RequestOptions): Promise<void> {
+    const owner = this.#owner(name, undefined)
+    const find = (): Session | undefined => {
+      const found = owner.find()
+      if (found === this.#mesh.self) this.#owned.checkWritable(name)
+      return found
+    }
+    await this.#mesh.caller.request({ ...owner, find }, 'write', name, value, options)
   }
 
   async snapshot(pattern = '**', options: RequestOptions & PeerFilter = {}): Promise<Record<string, unknown>> {

@@ -19,6 +19,7 @@ export class OwnedVariables {
   readonly #mesh: Mesh
   readonly #exposeStack: boolean
   readonly #readings = new Map<string, Reading>()
+  readonly #writable = new Set<string>()
   readonly #pusher: Pusher
 
   constructor(mesh: Mesh, exposeStack: boolean) {
@@ -53,12 +54,18 @@ export class OwnedVariables {
       return saved
     }
 
+    if (options.writable === true) this.#writable.add(name)
     mesh.offer('variable', name)
     this.#readings.set(name, reading)
     mesh.callee.serve('read', name, () => codec.decode(reading.payload))
     mesh.callee.serve('write', name, this.#writer(name, options, set))
     this.#pusher.push(reading)
     return { get value() { return current }, set }
+  }
+
+  checkWritable(name: string): void {
+    if (this.#writable.has(name)) return
+    throw new PinetError('DENIED', `The variable ${quote(name)} on ${quote(this.#mesh.self.info.name)} is read-only. Define it with { writable: true }.`)
   }
 
   /** Returns the table to persist in, if any. */
@@ -78,14 +85,12 @@ export class OwnedVariables {
 
   #writer<Value>(
     name: string,
-    { writable, schema, onSet }: VariableOptions<Value>,
+    { schema, onSet }: VariableOptions<Value>,
     set: (value: Value) => Promise<void>
   ): (input: unknown, request: ServiceContext) => Promise<void> {
     const where = `${quote(name)} on ${quote(this.#mesh.self.info.name)}`
     const write = async (input: unknown, request: ServiceContext): Promise<{ saved: Promise<void> }> => {
-      if (writable !== true && request.session !== this.#mesh.self) {
-        throw new PinetError('DENIED', `The variable ${where} is read-only. Define it with { writable: true }.`)
-      }
+      if (request.session !== this.#mesh.self) this.checkWritable(name)
       const value = schema === undefined ? input as Value : await validate(schema, `The value for ${where}`, input)
       request.checkInTime()
       try {
