@@ -1,0 +1,78 @@
+import type { PeerInfo } from '../../src/api/common.ts'
+import type { LinkInfo } from '../../src/api/peer.ts'
+import { PinetError, quote } from '../../src/base/errors.ts'
+import { MESSAGES, permits } from '../../src/link/permissions.ts'
+import type { Outsider } from '../../src/messages/outsiders.ts'
+import { checkRight, type Context } from './protocol.ts'
+import type { Wire } from './wire.ts'
+
+/** How a protocol talks to one program. */
+export interface Speech {
+  readonly protocol: 'pinet' | 'p2pnetwork'
+  /** What the program is called in its own protocol. */
+  readonly name: string
+  encode(data: unknown): Uint8Array
+  readonly ask: Outsider['ask']
+}
+
+/** The program at the other end of a wire, as its peer sees it: a neighbour that is a guest. */
+export class Neighbour implements Outsider {
+  readonly info: PeerInfo
+  readonly listens: boolean
+  readonly ask: Outsider['ask']
+  readonly #data: Record<string, unknown> = {}
+  #detach?: () => void
+
+  constructor(private readonly context: Context, readonly wire: Wire, private readonly speech: Speech) {
+    const { peer, permissions } = context
+    const { protocol, name } = speech
+    // The prefix keeps it from passing for a peer of the mesh, whatever it calls itself.
+    const id = `${protocol}:${name}`
+    const isTaken = [peer, ...peer.peers()].some((other) => other.name === name || other.id === name)
+    const meta = Object.freeze({ protocol })
+    const labels = { group: undefined, hub: false, meta, host: id, guest: true }
+    this.info = Object.freeze({ id, name: isTaken ? id : name, ...labels })
+    this.listens = permits(permissions, 'subscribe', MESSAGES)
+    this.ask = speech.ask
+  }
+
+  attach(): void {
+    if (this.wire.isClosing) return
+    this.wire.events.on('closing', () => this.detach())
+    this.#detach = this.context.inside.outsiders.attach(this)
+    // A `link` listener may have turned it away.
+    if (this.wire.isClosing) this.detach()
+    this.wire.events.emit('attach')
+  }
+
+  detach(): void {
+    this.#detach?.()
+  }
+
+  /** Raises a `message` event from it, or throws why not. */
+  deliver(data: unknown): void {
+    const { permissions, codec, inside } = this.context
+    checkRight(permissions, 'publish', MESSAGES)
+    codec.borrow(data)
+    inside.outsiders.deliver(this, data)
+  }
+
+  link(): LinkInfo {
+    const { direction, address, socket: { bytesWritten: bytesSent, bytesRead: bytesReceived } } = this.wire
+    return { ...this.info, direction, address, rttMs: undefined, bytesSent, bytesReceived, data: this.#data }
+  }
+
+  send(data: unknown): void {
+    if (!this.listens) {
+      throw new PinetError('DENIED', `The gateway's permissions do not let ${quote(this.info.name)} receive messages. Add "${MESSAGES}" to \`subscribe\`.`)
+    }
+    // A reply has not been through the codec yet, which is what refuses functions and cycles.
+    this.context.codec.borrow(data)
+    this.wire.write(this.speech.encode(data))
+  }
+
+  close(): void {
+    this.wire.isDismissed = true
+    void this.wire.close()
+  }
+}

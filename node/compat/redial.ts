@@ -1,0 +1,80 @@
+import { once } from 'node:events'
+import { connect, type Socket } from 'node:net'
+import { PinetError } from '../../src/base/errors.ts'
+import { after, backoff, now } from '../../src/base/time.ts'
+import type { Address } from '../../src/link/address.ts'
+import { explainDialFailure } from '../../src/link/dial-errors.ts'
+import type { Inside } from '../../src/peer/inside.ts'
+
+const FIRST_RETRY_MS = 50
+const LONGEST_RETRY_MS = 2000
+/** A connection that lasted this long was a success, so the next redial starts from the shortest wait. */
+const STABLE_MS = 1000
+
+interface Dialling {
+  readonly signal: AbortSignal
+  /** Called after each attempt. */
+  tried(): void
+  /** Resolves when the connection has ended: with true to give the address up. */
+  use(socket: Socket): Promise<boolean>
+}
+
+/** Keeps a connection to one address until the signal fires. Never rejects. */
+export async function keepDialling(address: Address, inside: Inside, { signal, tried, use }: Dialling): Promise<void> {
+  const { reporter, settings: { limits, reconnect } } = inside
+  let error: PinetError | undefined
+  for (let attempt = 1; !signal.aborted; attempt++) {
+    const earlier = error
+    try {
+      const socket = await dial(address, 2 * limits.handshakeMs, signal)
+      const openedAt = now()
+      if (await use(socket)) return
+      if (now() - openedAt > STABLE_MS) attempt = 1
+      error = new PinetError('PEER_LOST', `The gateway's connection to ${address.url} closed.`)
+    } catch (thrown) {
+      error = explainDialFailure(address, thrown)
+    } finally {
+      tried()
+    }
+    if (signal.aborted) return
+    // That nobody is there yet is ordinary. That the wrong thing is there will not cure itself.
+    if (error.code !== earlier?.code && ['INVALID', 'DUPLICATE'].includes(error.code)) reporter.error(error)
+    else reporter.debug(error.message)
+
+    let verdict: unknown
+    const redial = { address: address.url, attempt, error }
+    reporter.run('reconnect', () => (verdict = reconnect?.(redial)), [])
+    if (verdict === false) return
+    await pause(typeof verdict === 'number' ? verdict : backoff(attempt - 1, FIRST_RETRY_MS, LONGEST_RETRY_MS), signal)
+  }
+}
+
+async function dial({ host, port }: Address, ms: number, signal: AbortSignal): Promise<Socket> {
+  const socket = connect({ host, port, allowHalfOpen: true }).on('error', () => {})
+  const timer = after(ms, () => {
+    socket.destroy(new PinetError('TIMEOUT', `it did not answer within ${ms} ms. Check the address and the firewall.`))
+  })
+  try {
+    await once(socket, 'connect', { signal })
+    // Dialling a free local port for long enough ends with TCP connecting a socket to itself.
+    if (socket.localPort !== port || socket.localAddress !== socket.remoteAddress) return socket
+    throw new PinetError('UNREACHABLE', 'nothing listens there.')
+  } catch (thrown) {
+    socket.destroy()
+    throw thrown
+  } finally {
+    clearTimeout(timer)
+  }
+}
+
+function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      clearTimeout(timer)
+      signal.removeEventListener('abort', done)
+      resolve()
+    }
+    const timer = after(signal.aborted ? 0 : ms, done)
+    signal.addEventListener('abort', done)
+  })
+}
