@@ -19,9 +19,7 @@ const VALUES = new Map<string, unknown>([
   ['{\'a\': 1}', { a: 1 }],
   [String.raw`b'\xff\x04\x02'`, Uint8Array.of(255, 4, 2)]
 ])
-const DECODED = [
-  123, true, null, 'x', [1, 2], NaN, 1, 'abc', Uint8Array.of(255), 'a', 'b', 'a\x02b\x02', 'rawdata', Uint8Array.of(255, 4)
-]
+const DECODED = [123, true, null, 'x', [1, 2], NaN, 1, 'abc', Uint8Array.of(255), 'a', 'b', 'a\x02b\x02', 'rawdata', Uint8Array.of(255, 4)]
 
 async function join(address, id, options = {}) {
   const node = await dial(address, options)
@@ -176,10 +174,11 @@ test('gateways that dial each other and themselves end with one link', async () 
 test.each(['zlib', 'bzip2', 'lzma'])('%s: a long stream is read, and one above the limit is refused', async (name) => {
   const { node, received, errors } = await setUp({}, { limits: { maxMessageBytes: 1_200_000 } })
   node.write(compressed(name, 'b"x" * 1_200_001'))
-  node.write(compressed(name, 'bytes(random.choices(b"abcd", k=1_200_000))'))
+  node.write(compressed(name, 'b"x" * 3_000_000'))
+  node.write(compressed(name, 'random.randbytes(6000).hex().encode() * 100'))
   node.write(compressed(name, 'b""'))
   const [long, empty] = await received(2)
-  expect([long.length, /^[a-d]+$/.test(long), empty]).toEqual([1_200_000, true, ''])
+  expect([long.length, long === long.slice(0, 12_000).repeat(100), empty]).toEqual([1_200_000, true, ''])
   expect(errors).toMatchObject([{ code: 'TOO_LARGE' }])
   expect(JSON.parse(await node.upTo(4)).code).toBe('TOO_LARGE')
 })

@@ -59,7 +59,8 @@ test('a failure adds an error, and a read-only variable stays so on the gateway\
   const own = edge.vars.define('own', 1)
   car.handle('fail', () => Promise.reject(new Error('no fuel')))
   for (const name of ['speed', 'own']) {
-    expect(await client.ask(set(name, 0))).toEqual({ responseKey: 1, response: false, code: 'DENIED', error: expect.stringContaining('read-only') })
+    expect(await client.ask(set(name, 0)))
+      .toEqual({ responseKey: 1, response: false, code: 'DENIED', error: expect.stringContaining('read-only') })
   }
   client.write(set('late', 0, 2))
   expect(await client.ask(action('fail'))).toMatchObject({ response: null, code: 'REMOTE', error: expect.stringContaining('no fuel') })
@@ -161,8 +162,9 @@ test('each malformed document gets one error, and the next is served', async () 
     '{}',
     '{"type":"msg"}',
     Buffer.from('{"type":"msg","msg":"\xff"}', 'latin1'),
-    ...[{ type: 'constructor' }, get('speed', 256), get('speed', null), get(5), get('a.*'), get('pinet.dht'), set('limit'), action('add', 1)]
-      .map((document) => JSON.stringify(document))
+    ...[{ type: 'constructor' }, get('speed', 256), get('speed', null), get(5), get('a.*'), get('pinet.dht'), set('limit')]
+      .map((document) => JSON.stringify(document)),
+    JSON.stringify(action('add', 1))
   ]
   for (const document of documents) {
     client.write(document)

@@ -48,7 +48,8 @@ async function unxz(bytes: Buffer, limit: number): Promise<Buffer> {
   for (let next = await reader.read(); !next.done; next = await reader.read()) {
     await setImmediate()
     if (output.add(next.value)) continue
-    await reader.cancel()
+    // This rejects if the library has read ahead to the end, and so has cleaned up already.
+    await reader.cancel().catch(() => {})
     break
   }
   return output.take() ?? Promise.reject(tooLarge(limit))
