@@ -1,0 +1,106 @@
+import { toPinetError } from '../base/errors.ts'
+import type { Reporter } from '../base/reporter.ts'
+import { after, backoff, type Timer } from '../base/time.ts'
+import type { Session } from '../mesh/session.ts'
+import type { Copier } from '../replica/copier.ts'
+import { hasCode } from '../replica/deadline.ts'
+import type { Replica } from '../replica/replica.ts'
+import { type Arc, spansOf } from './circle.ts'
+import type { Roster } from './roster.ts'
+import type { Share } from './seat.ts'
+
+/** Every change of the ring and every failed copy starts a round. This one is for what nobody noticed. */
+const IDLE_ROUND_MS = 60_000
+
+export interface RepairInit {
+  readonly self: Session
+  readonly roster: Roster
+  readonly replica: Replica
+  readonly copier: Copier
+  readonly reporter: Reporter
+  share(): Share | undefined
+  /** This member now has the latest version of every key that it owns. */
+  onCaughtUp(): void
+  /** Every copy is where it belongs. `wasIdle`: nothing had happened since the last time. */
+  onDone(wasIdle: boolean): void
+}
+
+/** Keeps five copies of each key on the right members: handover on join and leave, and restoring after a crash. */
+export class Repair {
+  readonly #init: RepairInit
+  #round?: AbortController
+  #again = false
+  #failures = 0
+  #timer?: Timer
+
+  constructor(init: RepairInit) {
+    this.#init = init
+  }
+
+  /** Gives up the round that is under way, and waits to be woken. */
+  halt(): void {
+    this.#round?.abort()
+    this.#round = undefined
+    this.#failures = 0
+    clearTimeout(this.#timer)
+  }
+
+  wake(): void {
+    this.#again = true
+    if (this.#round === undefined && this.#failures === 0) this.#start(false)
+  }
+
+  #start(wasIdle: boolean): void {
+    const { signal } = this.#round = new AbortController()
+    const end = (waitMs: number, isIdle: boolean): void => {
+      this.#round = undefined
+      this.#timer = after(waitMs, () => this.#start(isIdle))
+    }
+    clearTimeout(this.#timer)
+    this.#again = false
+    this.#run(signal).then(() => {
+      if (signal.aborted) return
+      this.#failures = 0
+      end(this.#again ? 100 : IDLE_ROUND_MS, !this.#again)
+      this.#init.onDone(wasIdle)
+    }, (thrown: unknown) => {
+      if (signal.aborted) return
+      if (this.#failures === 0 && hasCode(thrown, 'STORAGE', 'TOO_LARGE', 'INVALID')) {
+        this.#init.reporter.error(toPinetError(thrown, 'STORAGE'))
+      }
+      end(backoff(this.#failures++, 100, IDLE_ROUND_MS), false)
+    })
+  }
+
+  async #run(signal: AbortSignal): Promise<void> {
+    const { self, roster, replica, copier } = this.#init
+    const share = this.#init.share()
+    if (share !== undefined) {
+      // One at a time, so that a newcomer fetches each key once.
+      for (const source of share.unheard.size > 0 ? [...share.unheard] : share.replicas) {
+        for (const span of spansOf(share)) await copier.pull(source, span, signal)
+        share.unheard.delete(source)
+      }
+      this.#init.onCaughtUp()
+      await this.#push(share, share.replicas, signal)
+    }
+    for (const placement of roster.placements()) {
+      const keepers = placement.replicas.map(({ session }) => session)
+      if (keepers.includes(self)) continue
+      const strays = spansOf(placement).flatMap((span) => [...replica.within(span)])
+      if (strays.length === 0) continue
+      await this.#push(placement, keepers, signal)
+      signal.throwIfAborted()
+      for (const entry of strays) replica.drop(entry)
+    }
+  }
+
+  /** One member that fails does not keep the others from getting their copies. */
+  async #push(arc: Arc, members: readonly Session[], signal: AbortSignal): Promise<void> {
+    const pushes = members.map(async (to) => {
+      for (const span of spansOf(arc)) await this.#init.copier.push(to, span, signal)
+    })
+    await Promise.allSettled(pushes)
+    await Promise.all(pushes)
+  }
+}

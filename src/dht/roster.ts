@@ -1,0 +1,83 @@
+import { Emitter } from '../base/emitter.ts'
+import type { Mesh } from '../mesh/index.ts'
+import type { Session } from '../mesh/session.ts'
+import type { Arc, Node } from './circle.ts'
+import { type Claim, COPIES, positionIn, SLOTS } from './slots.ts'
+
+/** The name of the DHT's requests, of a guest's right to it, and of a member's offer. */
+export const DHT = 'pinet.dht'
+export const SLOT_PREFIX = 'slot.'
+
+/** A peer that offers a slot. One that is leaving still does, until it has handed its copies on. */
+export interface Holder extends Node, Claim {
+  readonly session: Session
+  readonly isMember: boolean
+}
+
+/** The keys that one member owns, and the members that keep them, the owner first. */
+export interface Placement extends Arc {
+  readonly replicas: readonly Holder[]
+}
+
+/** Who offers to be on the ring. Lookups never read it: it introduces nodes to Chord, and tells when data must move. */
+export class Roster {
+  /** `lost`: a member is no longer in reach, or has left. */
+  readonly events = new Emitter<{ change: [lost: boolean] }>()
+  /** Both by position. */
+  holders: readonly Holder[] = []
+  members: readonly Holder[] = []
+  readonly #mesh: Mesh
+  #offering: Session[] = []
+  #signature = ''
+
+  constructor(mesh: Mesh) {
+    const { events } = (this.#mesh = mesh).directory
+    let isStale = false
+    const note = (session: Session): void => void (isStale ||= session.offered('ring').size > 0)
+    events.on('offer', (_, kind) => (isStale ||= kind === 'ring'))
+    events.on('join', note)
+    events.on('leave', note)
+    events.on('change', () => {
+      if (!isStale) return
+      isStale = false
+      this.refresh()
+    })
+  }
+
+  refresh(): void {
+    const { directory } = this.#mesh
+    const sessions = [directory.self, ...directory.live].filter((session) => session.offered('ring').size > 0)
+    const signature = sessions.map((session) => [session.boot, ...session.offered('ring')].join()).sort().join()
+    if (signature === this.#signature) return
+    const before = this.#offering
+    this.#signature = signature
+    this.#offering = directory.offering('ring', DHT)
+    this.holders = sessions.flatMap(holderOf).sort((a, b) => a.position - b.position)
+    this.members = this.holders.filter(({ isMember }) => isMember)
+    const now = new Set(this.#offering)
+    this.events.emit('change', before.some((session) => !now.has(session)))
+  }
+
+  placements(): Placement[] {
+    const { members } = this
+    const twice = [...members, ...members]
+    return members.map(({ position }, i) => ({
+      from: members.at(i - 1)?.position ?? position,
+      to: position,
+      replicas: twice.slice(i, i + Math.min(COPIES, members.length))
+    }))
+  }
+}
+
+/** The other holders, clockwise from this position. */
+export function following(holders: readonly Holder[], position: number): Holder[] {
+  return [...holders.filter((it) => it.position > position), ...holders.filter((it) => it.position < position)]
+}
+
+function holderOf(session: Session): Holder[] {
+  const { boot: address, info: { id } } = session
+  const offers = session.offered('ring')
+  const slot = Number([...offers].findLast((name) => name.startsWith(SLOT_PREFIX))?.slice(SLOT_PREFIX.length))
+  if (!Number.isInteger(slot) || slot < 0 || slot >= SLOTS) return []
+  return [{ session, address, id, slot, position: positionIn(slot, id), isMember: offers.has(DHT) }]
+}

@@ -1,0 +1,53 @@
+import type { RequestOptions } from '../api/common.ts'
+import { checkKeys } from '../base/arguments.ts'
+import { PinetError } from '../base/errors.ts'
+import { after, backoff, now, type Timer } from '../base/time.ts'
+import type { Mesh } from '../mesh/index.ts'
+import { checkRequestOptions, REQUEST_KEYS } from '../mesh/requests/service.ts'
+
+/** One deadline and signal for an operation that takes several requests. */
+export class Deadline {
+  readonly #mesh: Mesh
+  readonly #signal?: AbortSignal
+  readonly #end: number
+  #pauses = 0
+
+  constructor(mesh: Mesh, options: RequestOptions = {}) {
+    checkKeys('option', options, REQUEST_KEYS)
+    checkRequestOptions(options)
+    this.#mesh = mesh
+    this.#signal = options.signal
+    this.#end = now() + (options.timeoutMs ?? mesh.timeoutMs)
+  }
+
+  get hasPassed(): boolean {
+    return now() >= this.#end
+  }
+
+  /** The options for a request that starts now. */
+  get left(): { timeoutMs: number, signal?: AbortSignal } {
+    return { timeoutMs: Math.max(1, Math.floor(this.#end - now())), signal: this.#signal }
+  }
+
+  /** Throws unless the operation may still start. */
+  check(late: () => PinetError): void {
+    this.#signal?.throwIfAborted()
+    if (this.hasPassed) throw late()
+  }
+
+  wait<T>(work: Promise<T>, late: () => PinetError): Promise<T> {
+    return this.#mesh.caller.wait(work, this.left, late)
+  }
+
+  /** Waits before another try, a little longer each time. */
+  async pause(late: () => PinetError): Promise<void> {
+    let timer: Timer | undefined
+    await this.wait(new Promise<void>((resolve) => (timer = after(backoff(this.#pauses++, 4, 250), resolve))), late)
+      .finally(() => clearTimeout(timer))
+    this.check(late)
+  }
+}
+
+export function hasCode(thrown: unknown, ...codes: Array<PinetError['code']>): thrown is PinetError {
+  return thrown instanceof PinetError && codes.includes(thrown.code)
+}

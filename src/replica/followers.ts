@@ -1,0 +1,50 @@
+import { PinetError } from '../base/errors.ts'
+import type { ServiceContext } from '../mesh/requests/service.ts'
+import type { Session } from '../mesh/session.ts'
+
+/** Streams that one peer may hold open. Each keeps a backlog, so this bounds what a guest can cost. */
+const MOST_STREAMS = 8
+
+/** What waits for one reader. */
+export interface Backlog<T> {
+  add(item: T): void
+  /** The next message for the reader, if there is one. */
+  next(): unknown
+}
+
+/** The peers that follow changes through a stream. A slow one holds up only its own backlog. */
+export class Followers<T> {
+  readonly #streams = new Set<{ session: Session, backlog: Backlog<T>, wake?: () => void }>()
+
+  tell(item: T): void {
+    for (const stream of this.#streams) {
+      stream.backlog.add(item)
+      stream.wake?.()
+    }
+  }
+
+  /** The backlog fills from now on, though the stream is read only a round trip later. */
+  open({ session, signal }: ServiceContext, backlog: Backlog<T>): AsyncIterable<unknown> {
+    if ([...this.#streams].filter((other) => other.session === session).length >= MOST_STREAMS) {
+      throw new PinetError('OVERLOADED', `A peer may hold at most ${MOST_STREAMS} streams of changes. Close one first.`)
+    }
+    const stream = { session, backlog, wake: (): void => {} }
+    this.#streams.add(stream)
+    signal.addEventListener('abort', () => {
+      this.#streams.delete(stream)
+      stream.wake()
+    })
+    const close = (): boolean => this.#streams.delete(stream)
+    return (async function* () {
+      try {
+        while (!signal.aborted) {
+          const message = backlog.next()
+          if (message === undefined) await new Promise<void>((wake) => (stream.wake = wake))
+          else yield message
+        }
+      } finally {
+        close()
+      }
+    })()
+  }
+}

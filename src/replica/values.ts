@@ -1,0 +1,25 @@
+import { isObject } from '../base/checks.ts'
+import { invalid, PinetError, quote } from '../base/errors.ts'
+import type { Limits } from '../base/limits.ts'
+
+/** Checks of the keys and fields that users and guests pass in. */
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  return isObject(value) && Object.prototype.toString.call(value) === '[object Object]'
+}
+
+export function checkFields(fields: unknown): Record<string, unknown> {
+  if (isPlainObject(fields)) return fields
+  throw invalid(`merge takes a plain object of fields, not ${quote(fields)}. Use set for other values.`)
+}
+
+/** A shallow merge. The error does not show the old value, which the writer may have no right to read. */
+export function merged(old: unknown, fields: unknown): Record<string, unknown> {
+  if (old === undefined || isPlainObject(old)) return { ...old, ...checkFields(fields) }
+  throw invalid('Cannot merge into this key, because its value is not a plain object. Use set to replace it.')
+}
+
+export function checkKeyLength({ length }: string | Uint8Array, { maxNameLength }: Limits): void {
+  if (length <= maxNameLength) return
+  throw new PinetError('TOO_LARGE', `The key has a length of ${length}; limits.maxNameLength is ${maxNameLength}.`)
+}
