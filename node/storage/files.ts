@@ -1,0 +1,48 @@
+import { type FileHandle, open, rename } from 'node:fs/promises'
+import { dirname } from 'node:path'
+import { messageOf, PinetError } from '../../src/base/errors.ts'
+
+/** Only the owner may read what a peer stores. */
+export const PRIVATE = 0o600
+
+export function hasErrno(thrown: unknown, ...codes: string[]): boolean {
+  return thrown instanceof Error && 'code' in thrown && codes.some((code) => code === thrown.code)
+}
+
+/** Resolves with nothing if the file does not exist. */
+export function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((thrown: unknown) => hasErrno(thrown, 'ENOENT') ? undefined : Promise.reject(thrown))
+}
+
+export function storageError(what: string, thrown: unknown): PinetError {
+  if (thrown instanceof PinetError) return thrown
+  const message = `${what}: ${messageOf(thrown)}. Check that the folder is writable and that the disk has room.`
+  return new PinetError('STORAGE', message, { cause: thrown })
+}
+
+/** After a power cut the file is either the old one or the whole new one. Resolves with what `fill` does. */
+export async function replaceFile<T>(path: string, fill: (file: FileHandle) => Promise<T>): Promise<T> {
+  const file = await open(`${path}.new`, 'w', PRIVATE)
+  const result = await fill(file).then(async (value) => {
+    await file.sync()
+    return value
+  }).finally(() => file.close())
+  await rename(`${path}.new`, path)
+  await syncFolder(dirname(path))
+  return result
+}
+
+/** Makes the names in a folder durable. Windows and some network file systems have no way to, and no need. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return
+  const folder = await open(path, 'r')
+  await folder.sync().catch((thrown: unknown) => hasErrno(thrown, 'EINVAL', 'ENOTSUP') || Promise.reject(thrown))
+    .finally(() => folder.close())
+}
+
+/** One `write` may take only part of the bytes. */
+export async function writeAt(file: FileHandle, bytes: Uint8Array, position: number): Promise<void> {
+  for (let done = 0; done < bytes.length;) {
+    done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten
+  }
+}

@@ -1,0 +1,40 @@
+import { mkdir } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
+import type { Ed25519PrivateKey } from '@libp2p/interface'
+import { invalid, quote } from '../../src/base/errors.ts'
+import { atMost } from '../../src/base/time.ts'
+import type { Storage } from '../../src/storage/index.ts'
+import { Disk } from './disk.ts'
+import { storageError, syncFolder } from './files.ts'
+import { loadIdentity } from './identity.ts'
+import { lockFolder } from './lock.ts'
+
+const CLOSE_MS = 3000
+
+export interface DataDir extends Storage {
+  readonly key: Ed25519PrivateKey
+}
+
+/** Locks the folder, which is created if it is new, and reads all that it holds. */
+export async function openDataDir(given: unknown): Promise<DataDir> {
+  if (typeof given !== 'string' || given === '') throw invalid(`dataDir must be the path of a folder, not ${quote(given)}.`)
+  const folder = resolve(given)
+  const disk = new Disk(join(folder, 'data'))
+  let unlock: (() => Promise<void>) | undefined
+  let closing: Promise<void> | undefined
+  // A disk that hangs keeps the folder locked, but does not hold up `stop`.
+  const close = (): Promise<void> => closing ??= atMost(CLOSE_MS, disk.close().finally(unlock))
+  try {
+    const first = await mkdir(folder, { recursive: true, mode: 0o700 })
+    for (let made = folder; first !== undefined && made.length >= first.length; made = dirname(made)) {
+      await syncFolder(dirname(made))
+    }
+    unlock = await lockFolder(folder)
+    const key = await loadIdentity(folder)
+    await disk.open()
+    return { key, table: (name) => disk.table(name), close }
+  } catch (thrown) {
+    await close()
+    throw storageError(`Cannot open the dataDir ${folder}`, thrown)
+  }
+}
