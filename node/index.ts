@@ -15,6 +15,7 @@ import { Discovery } from './discovery/index.ts'
 import { withEnvironment } from './environment.ts'
 import { checkListen, dialableUrls, listen } from './listen.ts'
 import { hostId, nativeSigner, zlibCompression } from './natives.ts'
+import { openDataDir } from './storage/index.ts'
 import { webSockets } from './websocket.ts'
 
 export * from '../src/api/index.ts'
@@ -22,10 +23,13 @@ export * from '../src/api/index.ts'
 /** How often a peer that listens on every interface looks for new ones, such as Wi-Fi that came up late. */
 const INTERFACES_MS = 2000
 
+const NODE_KEYS: ReadonlyArray<keyof PeerOptions> =
+  ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
+
 /** Starts a peer on TCP and WebSockets. Resolves once it listens and has started to dial. */
 export async function createPeer<Types extends MeshTypes = MeshTypes>(given: PeerOptions = {}): Promise<Peer<Types>> {
   const options = withEnvironment(given)
-  const settings = resolveSettings(options, ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange'])
+  const settings = resolveSettings(options, NODE_KEYS)
   const discovery = Discovery.from(options, settings)
   const { tls = {} } = options
   checkKeys('tls option', tls, ['cert', 'key', 'ca'])
@@ -35,14 +39,20 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
   const wanted = parseAddresses('listen', options.listen).map((address) => checkListen(address, settings, tls))
   const announce = parseAddresses('announce', options.announce).map(({ url }) => url)
 
-  const key = await generateKeyPair('Ed25519')
+  const storage = options.dataDir === undefined ? undefined : await openDataDir(options.dataDir)
+  const key = storage?.key ?? await generateKeyPair('Ed25519')
   // The heartbeat decides when a link is dead, whatever `deadAfterMs` is.
   const sockets = tcp({ inboundSocketInactivityTimeout: 0, outboundSocketInactivityTimeout: 0 })
   const stack = await createStack(settings, key, [sockets, pipeTransport(webSockets(tls, settings.limits.handshakeMs))])
+    .catch(async (thrown: unknown) => {
+      await storage?.close()
+      throw thrown
+    })
   let poll: NodeJS.Timeout | undefined
 
   return startPeer(settings, {
     ...stack,
+    storage,
     host: hostId(),
     signer: nativeSigner(key),
     compression: zlibCompression,
@@ -59,7 +69,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
     },
     async stop() {
       clearInterval(poll)
-      await Promise.all([discovery?.stop(), stack.stop()])
+      await Promise.all([discovery?.stop(), stack.stop()]).finally(storage?.close)
     }
   })
 }

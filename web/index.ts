@@ -16,7 +16,8 @@ import { webSockets } from './websocket.ts'
 
 export * from '../src/api/index.ts'
 
-const NODE_ONLY: ReadonlyArray<keyof PeerOptions> = ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange']
+const NODE_ONLY: ReadonlyArray<keyof PeerOptions> =
+  ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
 
 const compression: Compression = {
   deflate: (bytes) => deflateSync(bytes, { level: 1 }),
@@ -33,6 +34,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
   const settings = resolveSettings(options, NODE_ONLY)
   for (const option of NODE_ONLY) {
     if ([options[option] || []].flat().length === 0) continue
+    if (option === 'dataDir') throw invalid('The option `dataDir` needs Node. A browser keeps its data in memory: leave it out.')
     throw invalid(`The option \`${option}\` needs Node. A browser only dials: give \`connect\` a ws:// address.`)
   }
   const key = await generateKeyPair('Ed25519')

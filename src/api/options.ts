@@ -65,6 +65,8 @@ export interface PeerOptions extends CommonOptions {
   announce?: string | readonly string[]
   /** Node. */
   tls?: TlsOptions
+  /** Node: a folder that keeps the identity, persistent variables, shared maps and DHT data. Default: memory only. */
+  dataDir?: string
   /** Node: finds peers on this computer (`host`), or there and by mDNS (`lan`). Default false. */
   discover?: false | 'host' | 'lan'
   /** Node: the first loopback port that discovery tries. Default 3010. */

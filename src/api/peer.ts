@@ -12,8 +12,10 @@ import type {
   Untyped,
   ValueIn
 } from './common.ts'
+import type { Dht } from './dht.ts'
 import type { Plugin } from './plugin.ts'
 import type { Api, CallOptions, CallResult, Handler, HandlerOptions, Remote } from './rpc.ts'
+import type { SharedMap, SharedMapOptions } from './shared-map.ts'
 import type { BroadcastOptions, Message, SubscribeOptions, TopicContext, TopicEvent } from './topics.ts'
 import type { Variables } from './variables.ts'
 
@@ -155,6 +157,9 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
   ): Subscription<TopicEvent<ValueIn<TableOf<Types, 'topics'>, Pattern>>>
 
   readonly vars: Variables<TableOf<Types, 'vars'>>
+  readonly dht: Dht
+  /** Opens this peer's copy of a map, until the peer stops. The same name gives the same map. */
+  sharedMap<Value = Untyped>(name: string, options?: SharedMapOptions): SharedMap<Value>
 
   /** A URL-safe credential for a guest. It works at every member, until it is revoked or the secret changes. */
   invite(permissions: Permissions): string

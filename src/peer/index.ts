@@ -1,7 +1,9 @@
 import type { MeshTypes, PeerFilter, PeerInfo, RequestOptions, Subscription, Untyped } from '../api/common.ts'
+import type { Dht } from '../api/dht.ts'
 import type { LinkInfo, Peer, PeerDetails, PeerEvents, Stats, Status } from '../api/peer.ts'
 import type { Plugin } from '../api/plugin.ts'
 import type { CallOptions, CallResult, Handler, HandlerOptions, Remote } from '../api/rpc.ts'
+import type { SharedMap, SharedMapOptions } from '../api/shared-map.ts'
 import type { BroadcastOptions, Message, SubscribeOptions, TopicContext } from '../api/topics.ts'
 import type { Variables } from '../api/variables.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
@@ -9,6 +11,7 @@ import { Emitter } from '../base/emitter.ts'
 import { invalid, stopped } from '../base/errors.ts'
 import { Reporter } from '../base/reporter.ts'
 import { now } from '../base/time.ts'
+import { ChordDht } from '../dht/index.ts'
 import { parseAddress } from '../link/address.ts'
 import { MeshKeys, parseInvite } from '../link/credentials.ts'
 import { membersOnly, type Permissions } from '../link/permissions.ts'
@@ -18,6 +21,7 @@ import { Messages } from '../messages/index.ts'
 import { Calls } from '../rpc/calls.ts'
 import { Handlers } from '../rpc/handlers.ts'
 import { createRemote } from '../rpc/remote.ts'
+import { SharedMaps } from '../shared-map/index.ts'
 import { Topics } from '../topics/index.ts'
 import { LiveVariables } from '../variables/index.ts'
 import { type Inside, INSIDE } from './inside.ts'
@@ -60,6 +64,7 @@ class MeshPeer implements Peer {
   readonly name: string
   addresses: readonly string[] = []
   readonly vars: Variables<Record<string, Untyped>>
+  readonly dht: Dht
   readonly [INSIDE]: Inside
 
   readonly #settings: Settings
@@ -71,6 +76,7 @@ class MeshPeer implements Peer {
   readonly #handlers: Handlers
   readonly #calls: Calls
   readonly #topics: Topics
+  readonly #maps: SharedMaps
   readonly #plugins: Plugins
   readonly #features: Array<{ stop(): void }>
   readonly #startedAt = now()
@@ -90,9 +96,11 @@ class MeshPeer implements Peer {
     const handlers = this.#handlers = new Handlers(mesh, exposeStack)
     const calls = this.#calls = new Calls(mesh, messages.outsiders)
     const variables = this.vars = new LiveVariables(mesh, exposeStack, messages.outsiders)
+    const dht = this.dht = new ChordDht(mesh)
+    this.#maps = new SharedMaps(mesh)
     this.#topics = new Topics(mesh)
     this.#plugins = new Plugins({ calls, handlers, messages }, reporter)
-    this.#features = [this.#plugins, this.#topics, variables, messages]
+    this.#features = [this.#plugins, this.#topics, variables, messages, dht, this.#maps]
     this.#events = new Emitter(reporter.run)
     this.#presence = new Presence(mesh, messages.outsiders, this.#events)
     const setAsOther = variables.setAsOther.bind(variables)
@@ -230,6 +238,10 @@ class MeshPeer implements Peer {
     options?: SubscribeOptions
   ): Subscription<Untyped> {
     return this.#topics.subscribe(pattern, callback, options)
+  }
+
+  sharedMap(name: string, options?: SharedMapOptions): SharedMap {
+    return this.#maps.open(name, options)
   }
 
   invite(permissions: Permissions): string {
