@@ -68,7 +68,7 @@ export default defineConfig(
   {
     files: ['test/**'],
     rules: {
-      '@stylistic/max-len': ['error', { code: 140, ignoreTemplateLiterals: true }],
+      '@stylistic/max-len': ['error', { code: 140, ignoreTemplateLiterals: true, ignorePattern: '^\\s*test[.(]' }],
       '@typescript-eslint/no-explicit-any': 'off',
       '@typescript-eslint/no-non-null-assertion': 'off'
     }

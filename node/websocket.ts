@@ -12,8 +12,9 @@ const SOCKET_OPTIONS = { perMessageDeflate: false, maxPayload: LARGEST_CHUNK, au
 const UNSENT_BYTES = 2 * MiB
 
 /**
- * WebSockets on `ws`, compatible on the wire with `@libp2p/websockets`. That package cannot be given a size limit, and
- * leaves sockets open after an abort. `ws` and HTTP load on first use, which a peer on TCP alone is spared.
+ * WebSockets on `ws`, compatible on the wire with `@libp2p/websockets`. With that package (10.1.21) one malformed frame
+ * from a stranger ends the process, a frame may take 100 MiB, and an abort leaves the socket open. `ws` and HTTP load
+ * on first use, which a peer on TCP alone is spared.
  */
 export function webSockets(tls: TlsOptions, handshakeMs: number): PipeKind {
   const [cert, key, ca] = [tls.cert, tls.key, tls.ca].map((pem) => pem === undefined ? undefined : Buffer.from(pem))

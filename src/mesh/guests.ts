@@ -21,7 +21,8 @@ export function visibleTo(permissions: Permissions, update: RecordUpdate): Recor
       case 'handler': return permits(permissions, 'call', name)
       case 'subscription': return (permissions.publish?.length ?? 0) > 0
       case 'ring':
-        return permits(permissions, 'read', 'pinet.dht') || (name === 'pinet.dht' && permits(permissions, 'write', name))
+        return permits(permissions, 'read', 'pinet.dht') ||
+          (name === 'pinet.dht' && permits(permissions, 'write', name))
       case 'variable': case 'map':
         return permits(permissions, 'read', name) || permits(permissions, 'write', name)
       default: return false

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { createCertificate } from '../support/certificate.ts'
+import { createCertificate } from '../support/certificate.js'
 import { fails, proxyTo, SECRET, spawn, TCP, WS } from '../support/peers.ts'
 import { record, until } from '../support/until.ts'
 
@@ -42,7 +42,8 @@ test('with no secret a peer listens only on loopback TCP, unless it is open', as
 
 test('addresses follow the order of listen, and a taken port is named and leaves nothing open', async () => {
   const car = await spawn({ listen: [WS, '/ip4/127.0.0.1/tcp/0', '127.0.0.1:0'], announce: 'ws://car.test:4001' })
-  expect(car.addresses.map((address) => address.replace(/:[1-9]\d+$/, ''))).toEqual(['ws://127.0.0.1', 'tcp://127.0.0.1', 'tcp://127.0.0.1'])
+  expect(car.addresses.map((address) => address.replace(/:[1-9]\d+$/, '')))
+    .toEqual(['ws://127.0.0.1', 'tcp://127.0.0.1', 'tcp://127.0.0.1'])
   expect(car.topology()[0].addresses).toEqual(['ws://car.test:4001'])
   const servers = () => process.getActiveResourcesInfo().filter((kind) => kind === 'TCPServerWrap').length
   for (const taken of car.addresses) await fails(spawn({ listen: [TCP, taken] }), 'ADDRESS_IN_USE', new RegExp(taken))

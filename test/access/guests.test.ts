@@ -62,7 +62,9 @@ test('a spectator watches the speed and can do nothing else', async () => {
 
 test('each right lets a guest do just what it lists', async () => {
   const { car, gate, effects } = await carBehindGate()
-  const invite = gate.invite({ call: ['horn'], write: ['speed'], publish: ['pit.*', 'pinet.message'], subscribe: ['lap.*', 'pinet.message'] })
+  const invite = gate.invite({
+    call: ['horn'], write: ['speed'], publish: ['pit.*', 'pinet.message'], subscribe: ['lap.*', 'pinet.message']
+  })
   const crew = await spawn({ name: 'crew', invite, connect: gate.addresses })
   const heard = []
   crew.on('message', ({ data }) => heard.push(data))

@@ -1,7 +1,7 @@
 import { createServer } from 'node:https'
 import { expect, onTestFinished, test } from 'vitest'
 import { bundle, servePage, useBrowser } from '../support/browser.ts'
-import { createCertificate } from '../support/certificate.ts'
+import { createCertificate } from '../support/certificate.js'
 import { INSECURE_HOST } from '../support/chromium.js'
 import { SECRET, spawn, TCP, WS } from '../support/peers.ts'
 

@@ -43,7 +43,8 @@ test('options beat PINET_ variables, which beat NET_ variables', () => {
   expect(withEnvironment({}, env)).toMatchObject({ group: 'old', hub: true, portStart: 4000, portRange: 9, discover: 'host' })
   const both = { ...env, PINET_GROUP: 'new', PINET_HUB: '0', NET_PORT_START: '4100', PINET_SECRET: 's' }
   expect(withEnvironment({}, both)).toMatchObject({ group: 'new', hub: false, portStart: 4100, secret: 's' })
-  expect(withEnvironment({ group: 'mine', open: true, portStart: 1 }, both)).toMatchObject({ group: 'mine', secret: undefined, portStart: 1 })
+  expect(withEnvironment({ group: 'mine', open: true, portStart: 1 }, both))
+    .toMatchObject({ group: 'mine', secret: undefined, portStart: 1 })
   expect(withEnvironment({}, { NET_PORT: 'tcp://of another program' }).portStart).toBeUndefined()
 })
 

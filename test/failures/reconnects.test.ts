@@ -3,6 +3,7 @@ import { runScript } from '../support/child.ts'
 
 test('row 19: 1,000 reconnects leave the heap, sockets and listeners flat', { timeout: 180_000 }, async () => {
   const child = runScript(`
+    import v8 from 'node:v8'
     process.on('warning', (warning) => console.log(warning))
     const options = { secret: 's', autoConnect: 0, limits: { handshakeMs: 2000 } }
     const car = await createPeer({ name: 'car', listen: ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0'], ...options })
@@ -18,7 +19,10 @@ test('row 19: 1,000 reconnects leave the heap, sockets and listeners flat', { ti
       while (sockets() > 0) await new Promise((resolve) => setTimeout(resolve, 10))
       // libp2p ties a timer of three times handshakeMs to each dial, which holds a few KiB until it fires.
       for (const ms of [6100, 10]) await new Promise((resolve) => setTimeout(resolve, ms)).then(() => gc())
-      return { heap: process.memoryUsage().heapUsed, handles: process.getActiveResourcesInfo().length }
+      // Less the code that is still being compiled as functions turn hot.
+      const code = v8.getHeapCodeStatistics()
+      const heap = process.memoryUsage().heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size
+      return { heap, handles: process.getActiveResourcesInfo().length }
     }
     const before = await cycle(200)
     const after = await cycle(800)

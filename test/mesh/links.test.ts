@@ -16,7 +16,8 @@ test('link, join, status, unlink and leave come once each, with the direction of
   b.links()[0].data.note = 'kept'
   await expect.poll(() => b.links()[0]).toMatchObject({ address: a.addresses[0], data: { note: 'kept' }, rttMs: expect.any(Number) })
   await b.disconnect('a')
-  expect(atB).toEqual(['status online', 'link outbound', 'join a', 'disconnecting outbound', 'unlink outbound', 'leave a', 'status offline'])
+  expect(atB)
+    .toEqual(['status online', 'link outbound', 'join a', 'disconnecting outbound', 'unlink outbound', 'leave a', 'status offline'])
   await expect.poll(() => atA).toEqual(['status online', 'link inbound', 'join b', 'unlink inbound', 'leave b', 'status offline'])
   await fails(b.disconnect('a'), 'NOT_FOUND')
 })

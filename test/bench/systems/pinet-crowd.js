@@ -1,0 +1,27 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { createPeer } from 'pinet-mesh'
+import { sample } from '../load.js'
+import { SECRET } from './pinet.js'
+
+/** Many peers in one process, each with its own libp2p node and TCP sockets, and all settings at their defaults. */
+export async function start({ count }) {
+  const peers = await Promise.all(Array.from({ length: count }, () => createPeer({ secret: SECRET, listen: 'tcp://127.0.0.1:0' })))
+  let heard = 0
+  for (const peer of peers) peer.on('message', () => heard++)
+  const until = async (condition) => { while (!condition()) await sleep(5) }
+  return {
+    address: peers[0].addresses[0],
+    jobs: {
+      async converge({ seed, total }) {
+        await Promise.all(peers.filter(({ addresses }) => addresses[0] !== seed).map((peer) => peer.connect(seed)))
+        await until(() => peers.every((peer) => peer.peers().length === total - 1 && peer.links().length >= 4))
+      },
+      bytes: () => peers.reduce((sum, peer) => sum + peer.stats().bytesSent, 0),
+      async broadcast() {
+        await peers.at(-1).broadcast(sample(0))
+        await until(() => peers.at(-1).stats().bytesUnconfirmed === 0)
+      },
+      heard: () => heard
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import { createCertificate } from '../../support/certificate.js'
+import { PAYLOAD_BYTES, PAYLOADS } from '../load.js'
+import { startNode, startStar } from '../processes.js'
+import { PINET } from '../results.js'
+import { mapValues, secondsToDeliver } from './timing.js'
+
+const FORWARDED = 'pinet-mesh, 2 hops'
+
+export async function calls(results) {
+  const client = async (...args) => (await startStar(args[0], 1, args[1])).spokes[0]
+  const far = await startNode('pinet', { serve: true, connect: [] })
+  const forwarder = await startNode('pinet', { forward: true, connect: [far.address] })
+  const clients = {
+    [PINET]: await client('pinet'),
+    [FORWARDED]: await startNode('pinet', { connect: [forwarder.address] }),
+    'Socket.IO': await client('socketio'),
+    'Socket.IO, TLS': await client('socketio', { tls: createCertificate() }),
+    NATS: await client('nats'),
+    'plain TCP (the limit)': await client('tcp')
+  }
+  const measure = async (inFlight) => {
+    const medians = await results.compare(`Calls, ${inFlight} in flight`, mapValues(clients, (node) => () => node.ask('calls', { inFlight, ms: 1500 })))
+    return (a, b) => medians[a]['calls/s'] / medians[b]['calls/s']
+  }
+  const many = await measure(64)
+  results.atLeast('Calls, 64 in flight ÷ Socket.IO', many(PINET, 'Socket.IO'), 2)
+  results.atLeast('The same, as an aim', many(PINET, 'Socket.IO'), 5)
+  results.atLeast('Calls, 64 in flight ÷ NATS', many(PINET, 'NATS'), 3)
+  results.atLeast('Through a forwarder ÷ direct, 64 in flight', many(FORWARDED, PINET), 0.4)
+  const one = await measure(1)
+  results.atLeast('Calls, 1 in flight ÷ NATS', one(PINET, 'NATS'), 1)
+  results.atLeast('Calls, 1 in flight ÷ Socket.IO', one(PINET, 'Socket.IO'), 0.5)
+  results.atLeast('The same, as an aim', one(PINET, 'Socket.IO'), 1)
+  results.atLeast('Through a forwarder ÷ direct, 1 in flight', one(FORWARDED, PINET), 0.4)
+}
+
+export async function bulk(results) {
+  const stars = { [PINET]: await startStar('pinet', 1), 'bare libp2p stream': await startStar('libp2p', 1) }
+  for (const { spokes } of Object.values(stars)) await spokes[0].ask('subscribe')
+  const medians = await results.compare('1 MiB payloads', mapValues(stars, ({ hub, spokes }) => async () =>
+    ({ 'MB/s': PAYLOADS * PAYLOAD_BYTES / 1e6 / await secondsToDeliver(hub, spokes, { count: PAYLOADS, bytes: PAYLOAD_BYTES }) })))
+  results.atLeast('1 MiB payloads ÷ a bare stream', medians[PINET]['MB/s'] / medians['bare libp2p stream']['MB/s'], 0.8)
+}
+
+/** The callee publishes to the caller as fast as it can, on the same link. */
+export async function flood(results) {
+  const { hub, spokes: [client] } = await startStar('pinet', 1)
+  await client.ask('subscribe')
+  const p99 = async () => ({ 'µs p99': (await client.ask('calls', { inFlight: 1, ms: 2000 }))['µs p99'] })
+  const medians = await results.compare('Call latency', {
+    idle: p99,
+    async 'under a flood'() {
+      await hub.ask('startFlood')
+      const latency = await p99()
+      const sent = await hub.ask('stopFlood')
+      await client.ask('expect', sent)
+      return { ...latency, 'messages/s': sent / 2 }
+    }
+  })
+  results.atMost('Call p99 under a flood ÷ idle', medians['under a flood']['µs p99'] / medians.idle['µs p99'], 5)
+}
