@@ -1,0 +1,29 @@
+import { invalid } from '../../../src/base/errors.ts'
+import { checkLabel } from '../../../src/base/names.ts'
+import { DEFAULT_LIMITS } from '../../../src/base/limits.ts'
+import { MeshKeys } from '../../../src/link/credentials.ts'
+import { RIGHTS } from '../../../src/link/permissions.ts'
+import { readAdmission, readCredential } from '../admission.ts'
+import { abortable, type Context } from '../context.ts'
+import { emitValue } from '../output.ts'
+
+export async function invite(context: Context): Promise<void> {
+  const { args } = context
+  const granted = RIGHTS.filter((right) => args.flag(right))
+  if (granted.length === 0) {
+    throw invalid('Say what the guest may do, with --read, --write, --subscribe, --publish or --call.')
+  }
+  const { secret, network = 'default' } = await readAdmission(context)
+  if (secret === undefined) throw invalid('An invite needs the secret. Set PINET_SECRET, or give --secret-file.')
+  const keys = new MeshKeys(checkLabel('network', network, DEFAULT_LIMITS.maxNameLength), secret)
+  await emitValue(context, keys.invite(Object.fromEntries(granted.map((right) => [right, args.list(right)]))))
+}
+
+export async function revoke(context: Context): Promise<void> {
+  const { args, terminal, signal } = context
+  const text = await readCredential(args.operands[0] ?? '', 'the file with the invite', signal)
+  // Imported here, so that making an invite needs no libp2p.
+  const { peer } = await (await import('../connection.ts')).join(context)
+  await abortable(peer.revoke(text), signal)
+  terminal.note('Revoked. Every member in reach has heard it.')
+}

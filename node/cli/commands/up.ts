@@ -1,0 +1,37 @@
+import { type Admission, readAdmission } from '../admission.ts'
+import { listening, stay } from '../connection.ts'
+import { type Context, sleepUntil } from '../context.ts'
+import type { Peer } from '../../index.ts'
+import { emit } from '../output.ts'
+
+export async function up(context: Context): Promise<void> {
+  const { args, terminal, signal } = context
+  const admission = await readAdmission(context)
+  const listen = args.flag('listen') ? args.list('listen') : defaultListeners(admission)
+  const { peer } = await stay(context, listening(args, listen), admission)
+  logComings(context, peer)
+  // JOIN
+  await announce(context, peer)
+  if (admission.secret === undefined && admission.open !== true) {
+    terminal.note('With no secret, only programs on this computer can join. "pinet keygen" makes one.')
+  }
+  terminal.note(`${peer.name} is up. Ctrl-C stops it.`)
+  await sleepUntil(Infinity, signal)
+}
+
+export function defaultListeners({ secret, open }: Pick<Admission, 'secret' | 'open'>): string[] {
+  return secret !== undefined || open === true ? ['tcp://0.0.0.0:4000', 'ws://0.0.0.0:4001'] : ['tcp://127.0.0.1:4000']
+}
+
+/** Prints where a peer can be dialled. */
+export function announce(context: Context, { id, name, addresses }: Peer): Promise<void> {
+  return emit(context, { id, name, addresses }, () => [...addresses])
+}
+
+export function logComings({ terminal, signal }: Context, peer: Peer): void {
+  peer.on('join', ({ name, guest }) => terminal.note(`${name} joined${guest ? ' as a guest' : ''}.`))
+  const stopLogging = peer.on('leave', ({ name }, reason) => {
+    if (!signal.aborted) terminal.note(`${name} ${reason === 'lost' ? 'was lost' : 'left'}.`)
+  })
+  peer.on('stopping', stopLogging)
+}

@@ -1,0 +1,121 @@
+import { readFileSync, statSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { readCredential } from '../../node/cli/admission.ts'
+import { parseCommandLine } from '../../node/cli/arguments.ts'
+import { COMMANDS } from '../../node/cli/catalogue.ts'
+import { defaultListeners } from '../../node/cli/commands/up.ts'
+import { Exit } from '../../node/cli/exit.ts'
+import { FLAGS } from '../../node/cli/flags.ts'
+import { help } from '../../node/cli/help.ts'
+import { failure } from '../support/until.ts'
+import { MAIN, pinet, SAVED_AS, scratch } from './pinet.ts'
+
+const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8')
+const asModule = (source) => `data:text/javascript,${encodeURIComponent(source)}`
+const HOOK = `export function resolve(name, context, next) {
+  if (name.includes('libp2p')) throw new Error('loaded ' + name)
+  return next(name, context)
+}`
+const NO_LIBP2P = ['--import', asModule(`(await import('node:module')).register(${JSON.stringify(asModule(HOOK))})`)]
+
+// Add to the fixture what is new. Never remove a line or a flag from it: scripts depend on each.
+test('every command, flag and exit code that was ever released is still there', () => {
+  const flag = (name) => `--${name}${FLAGS[name].short ? `/-${FLAGS[name].short}` : ''}` +
+    `${FLAGS[name].value ? '=' : ''}${FLAGS[name].repeats ? '...' : ''}`
+  const commands = [...COMMANDS].map(([name, { operands, flags }]) =>
+    `${`${name} ${operands}`.trim()}: ${[...flags, 'json', 'help'].toSorted().map(flag).join(' ')}`)
+  const exits = Object.values(Exit).filter(Number.isInteger).map((code) => `exit ${code}: ${Exit[code]}`)
+  return expect([...commands, ...exits, ''].join('\n')).toMatchFileSnapshot('fixtures/commands.txt')
+})
+
+test('help, keygen and invite load no libp2p', async () => {
+  const results = await Promise.all([['--help'], ['up', '-h'], ['keygen'], ['invite', '--read', 'a'], ['--version']]
+    .map((args) => pinet(args, { node: NO_LIBP2P })))
+  expect(results.map(({ code, stderr }) => [code, stderr])).toEqual(results.map(() => [0, '']))
+  expect(results[0].stdout).toContain('Usage: pinet <command>')
+  expect(results[2].stdout).toMatch(/^[0-9a-f]{64}\n$/)
+  expect(results[4].stdout.trim()).toBe(JSON.parse(read('../../package.json')).version)
+  expect((await pinet(['peers'], { node: NO_LIBP2P })).stderr).toContain('loaded ')
+  expect(readFileSync(MAIN, 'utf8')).toMatch(/^#!\/usr\/bin\/env node\n/)
+})
+
+test('each help fits a terminal, each example parses, and the manual has every command and flag', () => {
+  const manual = read('../../docs/cli.md')
+  const examples = [...COMMANDS.values()].flatMap((command) => command.examples)
+  for (const page of [manual, read('../../docs/raspberry-pi.md')]) {
+    examples.push(...[...page.matchAll(/^(?:\$ |ExecStart=\S*)?pinet (.*)/gm)].map(([, example]) => example))
+  }
+  for (const example of examples) {
+    const words = example.replace(/ +[<>|#].*/, '').match(/'[^']*'|\S+/g).map((word) => word.replaceAll('\'', ''))
+    expect(parseCommandLine(words).command, example).toBeDefined()
+  }
+  for (const name of ['', ...COMMANDS.keys()]) {
+    expect(help(name).filter((line) => line.length > 80)).toEqual([])
+    expect(manual).toContain(`\`${name}`)
+  }
+  for (const name of Object.keys(FLAGS)) expect(manual).toContain(`--${name}`)
+})
+
+test.each([
+  ['peer', /no command "peer"\. Did you mean "peers"/],
+  ['subscribe a', /Did you mean "sub"/],
+  ['constructor', /no command "constructor"/],
+  ['peers --conect x', /no flag "--conect"\. Did you mean "--connect"/],
+  ['peers --loop', /"pinet peers" has no flag "--loop"/],
+  ['peers --connect', /--connect needs a value/],
+  ['peers --connect --json', /--connect needs a value/],
+  ['peers --json=no', /takes no value/],
+  ['get a --from b --from c', /only once/],
+  ['set speed', /<value> is missing/],
+  ['sub a.jsonl b.jsonl', /Too many arguments\. Quote/],
+  ['--secret hunter2 peers', /^(?!.*hunter2).*Set PINET_SECRET/],
+  ['peers --invite=hunter2', /^(?!.*hunter2).*Set PINET_INVITE/]
+])('pinet %s says what is wrong', async (line, message) => {
+  expect((await failure(() => parseCommandLine(line.split(' ')))).message).toMatch(message)
+})
+
+test('flags stand anywhere, negative numbers are values, and times have units', async () => {
+  const { args } = parseCommandLine('-c a:1 set --timeout 1.5m trim -1e-3 --connect=b:2'.split(' '))
+  expect([args.operands, args.list('connect'), args.duration('timeout')])
+    .toEqual([['trim', '-1e-3'], ['a:1', 'b:2'], 90_000])
+  expect(parseCommandLine(['pub', 'a', '--', '--loud']).args.operands).toEqual(['a', '--loud'])
+  for (const bad of ['0', '-5', 'soon', '1,5']) {
+    expect(() => parseCommandLine(['get', '--timeout', bad]).args.duration('timeout')).toThrow(/must be a time/)
+  }
+})
+
+test('bad input exits with 2 and prints only to stderr, as JSON for a program', async () => {
+  const { code, stdout, stderr } = await pinet(['invite', '--json'])
+  expect([code, stdout, JSON.parse(stderr).error.code]).toEqual([2, '', 'INVALID'])
+})
+
+test('keygen writes a private file, and never over another', async () => {
+  const path = scratch()
+  expect(await pinet(['keygen', path])).toMatchObject({ code: 0, stdout: '' })
+  const secret = readFileSync(path, 'utf8')
+  expect([secret.length, statSync(path).mode & 0o777]).toEqual([65, 0o600])
+  expect(await pinet(['keygen', path])).toMatchObject({ code: 2, stderr: expect.stringContaining('already exists') })
+  expect(readFileSync(path, 'utf8')).toBe(secret)
+})
+
+test.each(Object.keys(SAVED_AS))('a secret saved as %s reads the same', async (way) => {
+  const path = scratch(SAVED_AS[way]('grüne Sonne 🚗\n'))
+  expect(await readCredential(path, 'it', new AbortController().signal)).toBe('grüne Sonne 🚗')
+})
+
+test.each([
+  [undefined, /no such file/],
+  [' \r\n', /is empty/],
+  ['hunter2\nhunter3\n', /one line/],
+  [Buffer.from('hunter2é', 'latin1'), /Save it as UTF-8/]
+])('a secret file that cannot be trusted is refused, and not quoted (%#)', async (content, message) => {
+  const path = scratch(content)
+  const error = await failure(readCredential(path, 'it', new AbortController().signal))
+  expect(error.message).toMatch(message)
+  expect(error.message).not.toMatch(/hunter|pinet-cli/)
+})
+
+test('up listens beyond loopback only with a secret or --open', () => {
+  expect(defaultListeners({})).toEqual(['tcp://127.0.0.1:4000'])
+  expect(defaultListeners({ secret: 'a' })).toEqual(['tcp://0.0.0.0:4000', 'ws://0.0.0.0:4001'])
+})
