@@ -137,7 +137,16 @@ const TABLE: Record<string, Command> = {
     examples: ['replay lap.jsonl --listen ws://127.0.0.1:4001 --loop'],
     load: async () => (await import('./commands/replay.ts')).replay
   },
-  // INSPECT
+  inspect: {
+    operands: '',
+    summary: 'Serve a web page that shows the mesh live',
+    details: 'Prints a link to open. It also works for a mesh that listens only on TCP. With an invite, the page ' +
+      'can do only what that grants.',
+    flags: ['host', 'port', ...CONNECTION],
+    examples: ['inspect -c car.local:4000'],
+    endless: true,
+    load: async () => (await import('./commands/inspect.ts')).inspect
+  },
   doctor: {
     operands: '[address]',
     summary: 'Say why an address does not connect',

@@ -19,6 +19,7 @@ const EXITS: Readonly<Partial<Record<ErrorCode, Exit>>> = {
 /** The SDK's cures name options of `createPeer`. Here the user has flags. */
 const CURES: ReadonlyArray<readonly [string, string]> = [
   ['Set `secret`, or `open: true` to allow that.', 'Set PINET_SECRET (see "pinet keygen"), or allow that with --open.'],
+  ['Set `secret` or `open: true`.', 'Set PINET_SECRET (see "pinet keygen"), or allow that with --open.'],
   ['Set `secret`.', 'Set PINET_SECRET, or give --secret-file.'],
   ['Give both the same `secret`.', 'Give the mesh\'s secret in PINET_SECRET or with --secret-file.'],
   ['Give both the same `network`.', 'Give the mesh\'s network with --network.'],

@@ -15,6 +15,7 @@ const TABLE = {
   discover: { value: 'host|lan', help: 'Find peers on this computer or the local network' },
   'secret-file': { value: 'file', help: 'The mesh\'s secret, or set PINET_SECRET' },
   'invite-file': { value: 'file', help: 'Join as a guest, or set PINET_INVITE' },
+  open: { help: 'Use no secret, and admit anyone who can reach this peer' },
   network: { value: 'name', help: 'The mesh\'s network, if it has one' },
   name: { value: 'name', help: 'What other peers call this one' },
   ca: { value: 'file', help: 'The authority to trust for wss://, as PEM' },
@@ -24,7 +25,6 @@ const TABLE = {
 
   listen: { value: 'address', short: 'l', repeats: true, help: 'Where to listen, such as ws://0.0.0.0:4001' },
   announce: { value: 'address', repeats: true, help: 'What to tell other peers instead' },
-  open: { help: 'Admit anyone who can reach it, with no secret' },
   cert: { value: 'file', help: 'The certificate of a wss:// listener, as PEM' },
   key: { value: 'file', help: 'Its private key, as PEM' },
   'data-dir': { value: 'folder', help: 'Keeps identity, DHT data and revocations' },
@@ -63,5 +63,5 @@ export type FlagName = keyof typeof TABLE
 export const FLAGS: Readonly<Record<FlagName, Flag>> = TABLE
 
 export const ADMISSION: readonly FlagName[] = ['secret-file', 'invite-file', 'network', 'ca', 'sign', 'timeout']
-export const CONNECTION: readonly FlagName[] = ['connect', 'discover', ...ADMISSION, 'name']
-export const LISTENING: readonly FlagName[] = ['listen', 'announce', 'open', 'cert', 'key', 'group', 'hub']
+export const CONNECTION: readonly FlagName[] = ['connect', 'discover', ...ADMISSION, 'open', 'name']
+export const LISTENING: readonly FlagName[] = ['listen', 'announce', 'cert', 'key', 'group', 'hub']
