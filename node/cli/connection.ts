@@ -26,9 +26,8 @@ export function timeoutOf(args: Arguments): number {
 }
 
 export function addressesOf(args: Arguments): string[] {
-  // Whoever names a way to the mesh must not also reach the one in the environment.
-  const isNamed = args.flag('connect') || args.flag('discover') || args.flag('listen')
-  return isNamed ? args.list('connect') : environment('PINET_CONNECT')?.split(/[\s,]+/).filter(Boolean) ?? []
+  if (ignoresEnvironment(args)) return args.list('connect')
+  return environment('PINET_CONNECT')?.split(/[\s,]+/).filter(Boolean) ?? []
 }
 
 /** For one request: resolves once the peer is in the mesh, and fails as soon as every address has. */
@@ -118,8 +117,13 @@ async function start(context: Context, options: PeerOptions, given?: Admission):
   return { peer, admission, online }
 }
 
+/** Whoever names a way to a mesh must not also reach the one in the environment. Nor must a replay, ever. */
+function ignoresEnvironment(args: Arguments): boolean {
+  return args.flag('connect') || args.flag('discover') || args.command === 'replay'
+}
+
 function discoveryOf(args: Arguments): 'host' | 'lan' | false {
-  const isFlag = args.flag('discover') || args.flag('connect') || args.flag('listen')
+  const isFlag = ignoresEnvironment(args)
   const given = isFlag ? args.text('discover') : environment('PINET_DISCOVER')
   if (given === undefined || /^(0|false|no|off)$/i.test(given)) return false
   if (given === 'host' || given === 'lan') return given

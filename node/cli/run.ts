@@ -24,6 +24,8 @@ export async function run(argv: readonly string[]): Promise<number> {
       const interruption = new Interruption(name)
       if (isRepeat) process.exit(interruption.exitCode)
       isRepeat = true
+      // The terminal has echoed "^C", and the prompt should not follow it on that line.
+      if (name === 'SIGINT' && process.stderr.isTTY) terminal.note('')
       stopper.abort(interruption)
     })
   }

@@ -19,7 +19,6 @@ export async function replay(context: Context): Promise<void> {
   const [speed, loops, from] = [args.positive('speed') ?? 1, args.flag('loop'), args.text('from')]
   const what = path === '-' ? STDIN : quote(path)
   if (loops && path === '-') throw invalid('--loop needs a file, since standard input can be read only once.')
-  // Recorded commands must not reach a live car because of a variable that was set for other work.
   if (!args.flag('listen') && !args.flag('connect') && !args.flag('discover')) {
     throw invalid('Say where to play it: --listen <address> for peers to connect to, or --connect <address>.')
   }
