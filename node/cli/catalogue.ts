@@ -118,7 +118,78 @@ const TABLE: Record<string, Command> = {
     endless: true,
     load: async () => (await import('./commands/topics.ts')).sub
   },
-  // DHT
+  'dht get': {
+    operands: '<key>',
+    summary: 'Print the value of a key',
+    flags: REQUEST,
+    examples: ['dht get driver'],
+    load: async () => (await import('./commands/dht.ts')).get
+  },
+  'dht set': {
+    operands: '<key> <value>',
+    summary: 'Store a value under a key',
+    details: STDIN,
+    flags: ['text', ...REQUEST],
+    examples: ['dht set driver \'{"name": "A"}\''],
+    load: async () => (await import('./commands/dht.ts')).set
+  },
+  'dht merge': {
+    operands: '<key> <fields>',
+    summary: 'Set some fields of the object under a key',
+    flags: REQUEST,
+    examples: ['dht merge driver \'{"laps": 3}\''],
+    load: async () => (await import('./commands/dht.ts')).merge
+  },
+  'dht delete': {
+    operands: '<key>',
+    summary: 'Delete a key',
+    flags: REQUEST,
+    examples: ['dht delete driver'],
+    load: async () => (await import('./commands/dht.ts')).remove
+  },
+  'dht pop': {
+    operands: '<key>',
+    summary: 'Delete a key, and print its value',
+    flags: REQUEST,
+    examples: ['dht pop job'],
+    load: async () => (await import('./commands/dht.ts')).pop
+  },
+  'dht keys': {
+    operands: '',
+    summary: 'List the keys',
+    flags: REQUEST,
+    examples: ['dht keys'],
+    load: async () => (await import('./commands/dht.ts')).keys
+  },
+  'dht entries': {
+    operands: '',
+    summary: 'List the keys with their values',
+    flags: REQUEST,
+    examples: ['dht entries --json > backup.jsonl'],
+    load: async () => (await import('./commands/dht.ts')).entries
+  },
+  'dht watch': {
+    operands: '',
+    summary: 'Print each write',
+    flags: ['count', 'for', ...CONNECTION],
+    examples: ['dht watch'],
+    endless: true,
+    load: async () => (await import('./commands/dht.ts')).watch
+  },
+  'dht lookup': {
+    operands: '<key>',
+    summary: 'Show who owns a key, the path there, and who has copies',
+    flags: REQUEST,
+    examples: ['dht lookup driver'],
+    load: async () => (await import('./commands/dht.ts')).lookup
+  },
+  'dht ring': {
+    operands: '',
+    summary: 'List the members of the ring',
+    flags: REQUEST,
+    examples: ['dht ring'],
+    load: async () => (await import('./commands/dht.ts')).ring
+  },
   record: {
     operands: '<file>',
     summary: 'Save topics and variables to a file, as JSON Lines',

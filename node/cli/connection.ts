@@ -80,6 +80,7 @@ export async function stay(context: Context, options: PeerOptions = {}, admissio
     ...options
   }, admission)
   connection.peer.on('error', (error) => isRefusal(error) && refused.size > 0 ? undefined : tell(explain(error)))
+  wasOnline = connection.peer.status === 'online'
   const forMs = args.duration('for')
   // To have seen nothing for want of a link is no success.
   if (forMs !== undefined) after(forMs, () => wasOnline || fail(notJoined([], addressesOf(args), forMs)))

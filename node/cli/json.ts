@@ -5,7 +5,8 @@ import { inert } from './terminal.ts'
 
 /** What JSON lacks is an object with one of these as its only key. docs/cli.md gives the forms. */
 const TAGS = ['$undefined', '$number', '$bigint', '$date', '$bytes', '$map', '$set', '$object']
-const ISO_DATE = /^(?:\d{4}|[+-]\d{6})-\d\d-\d\d(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/
+const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d))?$/
+const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"/g
 
 /** One line of JSON that keeps the type of every value that a mesh carries. */
 export function toJson(value: unknown): string {
@@ -15,6 +16,11 @@ export function toJson(value: unknown): string {
 /** Throws `SyntaxError` for what is not JSON, and `PinetError` for a malformed tag. */
 export function fromJson(text: string): unknown {
   return untag(JSON.parse(text), 0)
+}
+
+/** What is left of JSON without its strings. */
+export function skeletonOf(text: string): string {
+  return text.replace(STRINGS, '')
 }
 
 function tag(value: unknown): unknown {
@@ -54,7 +60,8 @@ function revive(name: string, body: unknown): unknown {
   if (name === '$number' && /^(NaN|-?Infinity|-0)$/.test(text)) return Number(text)
   if (name === '$bigint' && /^-?\d+$/.test(text)) return BigInt(text)
   if (name === '$date' && body === null) return new Date(NaN)
-  if (name === '$date' && ISO_DATE.test(text) && !Number.isNaN(Date.parse(text))) return new Date(text)
+  const date = name === '$date' ? parseDate(text) : undefined
+  if (date !== undefined) return date
   if (name === '$bytes') {
     const bytes = Buffer.from(text, 'base64')
     if (bytes.toString('base64') === text) return new Uint8Array(bytes)
@@ -65,6 +72,14 @@ function revive(name: string, body: unknown): unknown {
     return Object.fromEntries(body)
   }
   throw invalid(`{"${name}": …} cannot hold ${quote(body)}. Write it like ${toJson(exampleOf(name))}.`)
+}
+
+/** A time needs its zone. `Date` alone would take 30 February for a day in March. */
+function parseDate(text: string): Date | undefined {
+  const [, day, dayOfMonth, time = '00:00', zone = 'Z'] = ISO_DATE.exec(text) ?? []
+  const date = new Date(`${day}T${time}${zone}`)
+  const isRealDay = new Date(`${day}T00:00Z`).getUTCDate() === Number(dayOfMonth)
+  return isRealDay && !Number.isNaN(date.getTime()) ? date : undefined
 }
 
 function isPairs(value: unknown): value is Array<[unknown, unknown]> {

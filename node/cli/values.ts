@@ -1,9 +1,8 @@
 import { inspect } from 'node:util'
 import { invalid, quote } from '../../src/base/errors.ts'
-import { fromJson } from './json.ts'
+import { fromJson, skeletonOf } from './json.ts'
 import { inert } from './terminal.ts'
 
-const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"/g
 const LONG_INTEGERS = /(?<![\d.])\d{16,}(?![\d.eE])/g
 const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null }
 /** Long arrays are abbreviated, so that a camera frame does not fill the screen. */
@@ -24,7 +23,7 @@ export function parseValue(text: string): unknown {
     if (!/^["[{]/.test(word)) return text
     throw invalid(`${quote(text)} is not valid JSON. Quote it for the shell, as in '{"on": true}', or give --text to send it as text.`)
   }
-  const rounded = word.replace(STRINGS, '').match(LONG_INTEGERS)
+  const rounded = skeletonOf(word).match(LONG_INTEGERS)
     ?.find((digits) => String(Number(digits)) !== digits && Number(digits).toFixed() !== digits)
   if (rounded === undefined) return value
   throw invalid(`A number cannot hold ${quote(rounded)} exactly. Send it as {"$bigint": "…"}, or as text.`)

@@ -1,4 +1,4 @@
-import { PinetError } from '../../src/base/errors.ts'
+import { PinetError, quote } from '../../src/base/errors.ts'
 import { now } from '../../src/base/time.ts'
 import type { Peer, PeerDetails, RequestOptions } from '../index.ts'
 import { POLL_MS, timeoutOf } from './connection.ts'
@@ -25,11 +25,14 @@ export function isNamed({ id, name }: PeerDetails, target: string | undefined): 
 
 /** Resolves when what was published has arrived. `stop` alone waits too briefly for a slow link. */
 export async function delivered({ args, terminal, signal }: Context, peer: Peer): Promise<void> {
+  const audience = new Set(peer.topology().filter(({ subscriptions }) => subscriptions.length > 0).map(({ id }) => id))
+  let lost = peer.status === 'online' ? undefined : 'the mesh'
+  // One that says goodbye, perhaps because of the last message, wanted no more.
+  peer.on('leave', ({ id, name }, reason) => reason === 'lost' && audience.has(id) && (lost = quote(name)))
   let left = Infinity
   let movedAt = now()
-  for (;;) {
-    const { status, bytesUnconfirmed: bytes } = peer.stats()
-    if (status !== 'online') throw new PinetError('PEER_LOST', 'Lost the mesh. The last messages may not have arrived.')
+  while (lost === undefined) {
+    const { bytesUnconfirmed: bytes } = peer.stats()
     if (bytes === 0) return
     if (bytes < left) [left, movedAt] = [bytes, now()]
     if (now() - movedAt > timeoutOf(args)) {
@@ -38,4 +41,5 @@ export async function delivered({ args, terminal, signal }: Context, peer: Peer)
     terminal.progress(() => `Delivering the last ${bytes} bytes...`)
     await sleepUntil(now() + POLL_MS, signal)
   }
+  throw new PinetError('PEER_LOST', `Lost ${lost}, so the last messages may not have arrived.`)
 }

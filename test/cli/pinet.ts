@@ -7,6 +7,9 @@ import { SECRET, spawn, TCP } from '../support/peers.ts'
 
 export const MAIN = join(ROOT, 'dist/node/cli/main.js')
 
+/** Lines that come or not, by how busy the machine is. */
+const PROGRESS = /^(Connecting\.\.\.|Delivering the last .*|(Published|Listed) \d+ \w+)\n/gm
+
 /** Every type that a mesh carries, and what could be mistaken for a tag or a prototype. */
 export const EVERY_TYPE = {
   nothing: undefined,
@@ -34,7 +37,8 @@ export function start(args, { env = {}, input = undefined, node = [] }: any = {}
     child.process[name].setEncoding('utf8').on('data', (text) => (streams[name] += text))
   }
   if (input !== undefined) child.process.stdin.end(input)
-  return Object.assign(child, { streams, done: child.exited.then((code) => ({ code, ...streams })) })
+  const done = child.exited.then((code) => ({ code, ...streams, stderr: streams.stderr.replace(PROGRESS, '') }))
+  return Object.assign(child, { streams, done })
 }
 
 export const pinet = (args, options?) => start(args, options).done

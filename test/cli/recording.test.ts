@@ -89,6 +89,8 @@ test.each([
   [Buffer.from([0xff, 0xfe, 0, 0]), /UTF-32/],
   [SAMPLE.replace('"version":1', '"version":2'), /version 2.*Update pinet-mesh/],
   [SAMPLE.replace('61.5}', '61.5'), /Line 2 of "lap": It is not valid JSON/],
+  [SAMPLE.replace('"café"', '"café",'), /Line 8 .*not valid JSON/],
+  [SAMPLE.replace('"version":1', '"version":"1"'), /"version" must be a number/],
   [SAMPLE.replace('"t":40', '"t":"40"'), /Line 4 .*"t" must be/],
   [SAMPLE.replace('"topic"', '"topik"'), /Line 3 .*needs "topic" and "data"/],
   [SAMPLE.replace('motor.temp', 'motor.*'), /Line 3 .*"motor.\*"/],

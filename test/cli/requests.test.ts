@@ -113,6 +113,17 @@ test('pub sends each line, and exits only when a slow subscriber has them all', 
   expect(got.map(toJson)).toEqual(values.map(toJson))
 })
 
+test('pub fails if its subscriber is lost before it has the message', async () => {
+  const { peer, at } = await car()
+  const proxy = await proxyTo(peer.addresses[0])
+  const far = await spawn({ name: 'far', connect: proxy.address })
+  await far.subscribe('log', () => {}).ready
+  peer.subscribe('log', () => proxy.close())
+  proxy.throttle(10_000)
+  const input = toJson(noise(300_000))
+  expect(await pinet(['pub', 'log', '-', ...at], { input })).toEqual(saying(3, /Lost "far"/))
+})
+
 test('--wait outlasts a peer that starts late', async () => {
   const address = `tcp://127.0.0.1:${await freePort()}`
   const proxy = await proxyTo(address)

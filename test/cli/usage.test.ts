@@ -59,6 +59,7 @@ test('each help fits a terminal, each example parses, and the manual has every c
 test.each([
   ['peer', /no command "peer"\. Did you mean "peers"/],
   ['subscribe a', /Did you mean "sub"/],
+  ['dht gte a', /Did you mean "dht get"/],
   ['constructor', /no command "constructor"/],
   ['peers --conect x', /no flag "--conect"\. Did you mean "--connect"/],
   ['peers --loop', /"pinet peers" has no flag "--loop"/],

@@ -55,6 +55,7 @@ test.each([
   ['', ''],
   ['"80"', '80'],
   ['2026-05-01', '2026-05-01'],
+  ['{"$date": "1970-01-01 02:00:00.005+0200"}', new Date(5)],
   ['{"$ref": 1}', { $ref: 1 }],
   ['"12345678901234567891"', '12345678901234567891']
 ])('%j is %o', (typed, expected) => {
@@ -66,6 +67,7 @@ test.each([
   ['[12345678901234567891]', /cannot hold "12345678901234567891" exactly/],
   ['{"$date": "1/2/2026"}', /Write it like {"\$date":"1970-/],
   ['{"$date": "2026-05-01T10:00"}', /\$date/],
+  ['{"$date": "2026-02-30"}', /\$date/],
   ['{"$map": [1]}', /\$map/],
   ['['.repeat(5000) + ']'.repeat(5000), /nested too deeply/]
 ])('a value that would be misread is refused (%#)', async (typed, message) => {

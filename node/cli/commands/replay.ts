@@ -1,7 +1,7 @@
 import { invalid, PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { now } from '../../../src/base/time.ts'
 import type { Peer, Variable } from '../../index.ts'
-import { addressesOf, listening, stay } from '../connection.ts'
+import { listening, stay } from '../connection.ts'
 import { abortable, type Context, sleepUntil } from '../context.ts'
 import { readBytes, STDIN } from '../files.ts'
 import { counted, showElapsed } from '../output.ts'
@@ -59,7 +59,9 @@ export async function replay(context: Context): Promise<void> {
     next = await events.next()
   }
   // A listener's audience may come and go, but a mesh that was dialled should get it all.
-  if (peer.status === 'online' || addressesOf(args).length > 0) await delivered(context, peer)
+  await delivered(context, peer).catch((thrown: unknown) => {
+    if (signal.aborted || !args.flag('listen')) throw thrown
+  })
   terminal.note(`Replayed ${counted(played, 'event')}.`)
 }
 

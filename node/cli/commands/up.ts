@@ -4,13 +4,18 @@ import { type Context, sleepUntil } from '../context.ts'
 import type { Peer } from '../../index.ts'
 import { emit } from '../output.ts'
 
+const HANDOVER_MS = 5000
+
 export async function up(context: Context): Promise<void> {
   const { args, terminal, signal } = context
   const admission = await readAdmission(context)
   const listen = args.flag('listen') ? args.list('listen') : defaultListeners(admission)
-  const { peer } = await stay(context, listening(args, listen), admission)
+  const { peer } = await stay(context, { ...listening(args, listen), dataDir: args.text('data-dir') }, admission)
   logComings(context, peer)
-  // JOIN
+  // A large share takes long to fetch, and a seed must not give up.
+  await peer.dht.join({ signal, timeoutMs: Infinity })
+  // With no folder, its copies would end with the process.
+  if (!args.flag('data-dir')) context.defer(() => peer.dht.leave({ timeoutMs: HANDOVER_MS }))
   await announce(context, peer)
   if (admission.secret === undefined && admission.open !== true) {
     terminal.note('With no secret, only programs on this computer can join. "pinet keygen" makes one.')

@@ -33,6 +33,7 @@ export function header(): Header {
 export function isHeader(line: unknown): boolean {
   if (!isObject(line) || line.format !== FORMAT) return false
   if (line.version === VERSION) return true
+  if (typeof line.version !== 'number') throw invalid(`"version" must be a number, not ${quote(line.version)}.`)
   throw invalid(`It has format version ${quote(line.version)}, and this pinet reads version ${VERSION}. Update pinet-mesh.`)
 }
 

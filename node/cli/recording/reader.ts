@@ -1,5 +1,5 @@
 import { invalid, PinetError, toPinetError } from '../../../src/base/errors.ts'
-import { fromJson } from '../json.ts'
+import { fromJson, skeletonOf } from '../json.ts'
 import { type Bytes, checkEncoding, lines } from '../text.ts'
 import { checkEvent, FORMAT, isHeader, type RecordedEvent, VERSION } from './format.ts'
 
@@ -32,12 +32,11 @@ export async function* readRecording(
       else if (hasHeader) event = checkEvent(line)
     } catch (thrown) {
       if (!(thrown instanceof SyntaxError)) throw at(number, toPinetError(thrown, 'INVALID'))
+      if (hasHeader && afterNuls.length === 0 && isClosed(text)) throw at(number, notJson())
       isWhole = false
     }
     if (!hasHeader) break
-    if (torn?.byNuls === false && text.trim() !== '') {
-      throw at(torn.number, invalid('It is not valid JSON. Mend or delete that line.'))
-    }
+    if (torn?.byNuls === false && text.trim() !== '') throw at(torn.number, notJson())
     if (torn !== undefined && isWhole) {
       warn(`${what} is damaged at line ${torn.number}, as by a power loss. Skipped what is missing there.`)
       torn = undefined
@@ -52,4 +51,14 @@ export async function* readRecording(
     throw invalid(`${what} ${number === 0 ? 'is empty' : 'is not a recording, or was cut off at its start'}. A recording begins with the line {"format":"${FORMAT}","version":${VERSION}}.`)
   }
   if (torn !== undefined) warn(`${what} is cut off at line ${torn.number}, as by a power loss. Replayed up to the cut.`)
+}
+
+/** Whether a line opens an object and closes it again, which a torn one never does. */
+function isClosed(line: string): boolean {
+  const skeleton = skeletonOf(line)
+  return /^\s*\{[^"]*$/.test(skeleton) && skeleton.split('{').length === skeleton.split('}').length
+}
+
+function notJson(): PinetError {
+  return invalid('It is not valid JSON. Mend or delete it. NaN and its like are written {"$number":"NaN"}.')
 }
