@@ -9,8 +9,7 @@ import type { Mesh } from '../src/mesh/index.ts'
 import { portableSigner } from '../src/mesh/signer.ts'
 import { startPeer } from '../src/peer/index.ts'
 import { resolveSettings } from '../src/peer/settings.ts'
-import { createStack } from '../src/stack/index.ts'
-import { pipeTransport } from '../src/stack/pipe.ts'
+import { createClient } from './client.ts'
 import { checkDial, explainDial } from './reach.ts'
 import { webSockets } from './websocket.ts'
 
@@ -38,12 +37,12 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     throw invalid(`The option \`${option}\` needs Node. A browser only dials: give \`connect\` a ws:// address.`)
   }
   const key = await generateKeyPair('Ed25519')
-  const stack = await createStack(settings, key, [pipeTransport(webSockets)])
+  const client = createClient(key, webSockets, settings.limits.handshakeMs)
   const stopped = new AbortController()
   return startPeer(settings, {
-    ...stack,
+    ...client,
     // A page cannot know which computer it runs on.
-    host: stack.libp2p.peerId.toString().slice(-12),
+    host: client.libp2p.peerId.toString().slice(-12),
     signer: portableSigner(key),
     compression,
     checkDial,
@@ -54,7 +53,6 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     },
     async stop() {
       stopped.abort()
-      await stack.stop()
     }
   })
 }

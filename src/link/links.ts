@@ -1,4 +1,4 @@
-import type { Connection, Stream } from '@libp2p/interface'
+import type { Connection as Inbound, Stream } from '@libp2p/interface'
 import { Emitter } from '../base/emitter.ts'
 import { type ErrorCode, invalid, PinetError, stopped } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
@@ -11,7 +11,7 @@ import { explainDialFailure } from './dial-errors.ts'
 import { bootId, Handshake, type Local, type Motive, type Remote } from './handshake.ts'
 import type { Lane } from './lanes.ts'
 import { Link, type LinkContext } from './link.ts'
-import type { Network } from './network.ts'
+import type { Connection, Network } from './network.ts'
 
 export const PROTOCOL = '/pinet-mesh/1.0.0'
 
@@ -61,8 +61,8 @@ export class Links {
   }
 
   async start(): Promise<void> {
-    const onStream = (stream: Stream, connection: Connection): void => void this.#accept(stream, connection)
-    await this.#init.network.libp2p.handle(PROTOCOL, onStream, { runOnLimitedConnection: true, maxInboundStreams: 2 })
+    const onStream = (stream: Stream, connection: Inbound): void => void this.#accept(stream, connection)
+    await this.#init.network.libp2p.handle?.(PROTOCOL, onStream, { runOnLimitedConnection: true, maxInboundStreams: 2 })
   }
 
   to(boot: number): Link | undefined {
@@ -107,10 +107,10 @@ export class Links {
     this.#stopped = true
     for (const attempt of this.#attempts) attempt.abort(stopped())
     for (const link of this.all()) link.close(new PinetError('PEER_LOST', 'The peer stopped.'))
-    await Promise.all([...this.#releases, this.#init.network.libp2p.unhandle(PROTOCOL)])
+    await Promise.all([...this.#releases, this.#init.network.libp2p.unhandle?.(PROTOCOL)])
   }
 
-  async #accept(stream: Stream, connection: Connection): Promise<void> {
+  async #accept(stream: Stream, connection: Inbound): Promise<void> {
     const { network, local, limits } = this.#init
     const { signal, done } = this.#attempt(limits.handshakeMs)
     const handshake = new Handshake(stream, local, connection.remotePeer.toString(), signal)

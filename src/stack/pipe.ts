@@ -68,7 +68,7 @@ export function pipeTransport(kind: PipeKind): (components: { logger: ComponentL
   }
 }
 
-class PipeConnection extends AbstractMultiaddrConnection {
+export class PipeConnection extends AbstractMultiaddrConnection {
   readonly #pipe: Pipe
   readonly #ended = Promise.withResolvers<void>()
 

@@ -1,0 +1,61 @@
+import { noise, type NoiseComponents } from '@chainsafe/libp2p-noise'
+import type { MessageStream, PrivateKey, StreamMuxer } from '@libp2p/interface'
+import { select } from '@libp2p/multistream-select'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
+import { abortQuietly } from '../src/link/abort.ts'
+import { addressOf } from '../src/link/address.ts'
+import type { Connection, Network } from '../src/link/network.ts'
+import { ConnectionGuard } from '../src/stack/guard.ts'
+import { silentLogger } from '../src/stack/logger.ts'
+import { quietYamux } from '../src/stack/muxer.ts'
+import { PipeConnection, type PipeKind } from '../src/stack/pipe.ts'
+
+/**
+ * The half of libp2p that a page needs: its Noise and yamux modules, put together to dial. A whole node would add a
+ * third to the bundle, for a peer store, listeners and routing that a page never uses. The wire is the same.
+ */
+export function createClient(
+  privateKey: PrivateKey, pipes: PipeKind, handshakeMs: number
+): Pick<Network, 'libp2p' | 'guard'> {
+  const peerId = peerIdFromPrivateKey(privateKey)
+  const guard = new ConnectionGuard(handshakeMs)
+  const yamux = quietYamux()
+  // Noise asks the upgrader only for the muxers, which it then agrees on inside its handshake.
+  const upgrader = { getStreamMuxers: () => new Map([[yamux.protocol, yamux]]) } as NoiseComponents['upgrader']
+  const encrypter = noise()({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } })
+
+  const dial: Network['libp2p']['dial'] = async (address, { signal }) => {
+    const raw = new PipeConnection(await pipes.open(addressOf(address), signal), address, 'outbound', silentLogger())
+    try {
+      const guarded = await guard.protect(raw)
+      await select(guarded, encrypter.protocol, { signal })
+      const { connection, remotePeer, streamMuxer } = await encrypter.secureOutbound(guarded, { signal })
+      const expected = address.getComponents().findLast(({ name }) => name === 'p2p')?.value
+      if (expected !== undefined && !remotePeer.equals(expected)) throw new Error('UnexpectedPeer')
+      if (streamMuxer === undefined) await select(connection, yamux.protocol, { signal })
+      return { remotePeer, ...multiplexed(raw, yamux.createStreamMuxer(connection)) }
+    } catch (thrown) {
+      abortQuietly(raw)
+      throw thrown
+    }
+  }
+  return { libp2p: { peerId, dial }, guard }
+}
+
+function multiplexed(raw: MessageStream, muxer: StreamMuxer): Omit<Connection, 'remotePeer'> {
+  // A stock node opens streams of its own, such as identify. A page serves none.
+  muxer.addEventListener('stream', ({ detail }) => abortQuietly(detail))
+  return {
+    timeline: raw.timeline,
+    async newStream(protocol, options) {
+      const stream = await muxer.createStream()
+      stream.protocol = await select(stream, protocol, options)
+      return stream
+    },
+    async close() {
+      await muxer.close()
+      await raw.close()
+    },
+    abort: (reason) => raw.abort(reason)
+  }
+}
