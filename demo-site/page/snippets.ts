@@ -1,0 +1,86 @@
+/** Code that is shown beside a panel. A test checks that each paragraph stands in `file`, line breaks aside. */
+export interface Snippet {
+  readonly where: string
+  readonly file: string
+  readonly code: string
+}
+
+export const SNIPPETS = {
+  cluster: [{
+    where: 'On the Pis',
+    file: 'car/systems.ts',
+    code: `peer.vars.define('cruise.speed', 85, {
+  writable: true, schema: kmh
+})`
+  }, {
+    where: '',
+    file: 'car/battery.ts',
+    code: `peer.handle('battery.cool',
+  async (on, { from }) => {
+    await fan.set(on)
+    // …
+  }, { schema: z.boolean() })`
+  }, {
+    where: 'In the browser',
+    file: 'page/cluster.tsx',
+    code: 'const speed = useVariable(\'motor.speed\')'
+  }, {
+    where: '',
+    file: 'page/controls.tsx',
+    code: `const cruise = useVariable('cruise.speed')
+void cruise.set(kmh)
+
+const cool = useCall<boolean>(
+  'battery.cool', PROMPTLY)
+cool.call(!fan.value)`
+  }],
+  trends: [{
+    where: 'On a Pi',
+    file: 'car/loop.ts',
+    code: 'void peer.publish(topic, alert)'
+  }, {
+    where: 'In the browser',
+    file: 'page/alerts.tsx',
+    code: `peer.subscribe('alerts.*',
+  (alert, { from }) => log(from.name, alert))`
+  }, {
+    where: '',
+    file: 'page/trends.tsx',
+    code: `const SAMPLED = { maxHz: 5 }
+useVariable('motor.speed', SAMPLED)`
+  }],
+  mesh: [{
+    where: 'Joining',
+    file: 'node/pi.ts',
+    code: `const peer = await createPeer<Car>({
+  name, secret, listen, connect,
+  autoConnect: 0
+})`
+  }, {
+    where: 'Noticing a loss',
+    file: 'car/loop.ts',
+    code: `peer.vars.watch(name, (value, { stale }) => {
+  latest.value = stale ? undefined : value
+}, { maxHz: 10 })`
+  }, {
+    where: 'Breaking it, as your tests can',
+    file: 'page/simulation.ts',
+    code: `this.#network.cut(a, b)
+this.#network.heal(a, b)
+await this.#network.kill(name)`
+  }]
+} satisfies Record<string, Snippet[]>
+
+/** For the visitor to run. A test runs it too. */
+export const OWN_PEER: Snippet[] = [{
+  where: 'On your Pi',
+  file: 'car.mjs',
+  code: `import { createPeer } from 'pinet-mesh'
+
+const car = await createPeer({
+  name: 'motor',
+  secret: process.env.SECRET,
+  listen: 'ws://0.0.0.0:4001'
+})
+car.vars.define('motor.speed', 42)`
+}]

@@ -1,0 +1,17 @@
+import { defineConfig } from 'vite'
+
+/** Three files with fixed names, which are all that `serveInspector` serves, and the licences of what they bundle. */
+export default defineConfig({
+  base: './',
+  logLevel: 'warn',
+  build: {
+    outDir: '../../dist/inspector',
+    emptyOutDir: true,
+    chunkSizeWarningLimit: 1024,
+    license: { fileName: 'LICENSES.md' },
+    rolldownOptions: {
+      checks: { moduleLevelDirective: false },
+      output: { codeSplitting: false, entryFileNames: 'inspector.js', assetFileNames: 'inspector[extname]' }
+    }
+  }
+})
