@@ -1,12 +1,16 @@
-import { memo } from 'react'
+import { memo, type ReactNode } from 'react'
 import type { Snippet } from './snippets.ts'
 
-const TOKENS = /(\/\/.*|'[^']*'|\b(?:const|await|async|void|this|true|false|undefined|import|from(?= '))\b|\b\d+\b|\w+(?=[(<]))/
+const TOKENS = /(\/\/.*|'[^']*'|\b(?:const|await|async|void|this|true|undefined|import|from(?= ')|\d+)\b|\w+(?=[(<]))/
 
 function kindOf(token: string): string {
   if (token.startsWith('//')) return 'comment'
-  if (/^['\d]|^(true|false|undefined)$/.test(token)) return 'literal'
+  if (/^['\d]|^(true|undefined)$/.test(token)) return 'literal'
   return /^(const|await|async|void|this|import|from)$/.test(token) ? 'keyword' : 'call'
+}
+
+function highlight(code: string): ReactNode[] {
+  return code.split(TOKENS).map((text, i) => i % 2 === 0 ? text : <span key={i} className={kindOf(text)}>{text}</span>)
 }
 
 export const Code = memo(function Code({ snippets }: { snippets: readonly Snippet[] }) {
@@ -15,9 +19,7 @@ export const Code = memo(function Code({ snippets }: { snippets: readonly Snippe
       {snippets.map(({ where, file, code }) => (
         <figure key={file + where}>
           <figcaption><b>{where}</b> <span>{file}</span></figcaption>
-          <pre>
-            {code.split(TOKENS).map((text, i) => i % 2 === 0 ? text : <span key={i} className={kindOf(text)}>{text}</span>)}
-          </pre>
+          <pre>{highlight(code)}</pre>
         </figure>
       ))}
     </div>

@@ -1,7 +1,7 @@
 import { useCall } from 'pinet-mesh/react'
-import { type ReactElement, useRef } from 'react'
+import { type ReactElement, type SyntheticEvent, useRef } from 'react'
 import { clamp } from '../car/loop.ts'
-import { TOP_SPEED } from '../car/types.ts'
+import { type Lights, TOP_SPEED } from '../car/types.ts'
 import { formatReading, useVariable } from './hooks.ts'
 
 const STEP_KMH = 5
@@ -30,30 +30,33 @@ export function Controls(): ReactElement {
 
   // Quick presses add up, although the owner has not yet confirmed the first.
   const asked = useRef<{ kmh: number, at: number }>(undefined)
-  const nudge = (change: number, at: number): void => {
+  const nudge = (change: number) => ({ timeStamp: at }: SyntheticEvent): void => {
     const from = asked.current && at - asked.current.at < 1000 ? asked.current.kmh : cruise.value ?? 0
     const kmh = clamp(from + change, 0, TOP_SPEED)
     asked.current = { kmh, at }
     void cruise.set(kmh)
   }
-  const flip = (light: 'head' | 'hazard'): void => void setLight.call({ light, on: !lights.value?.[light] })
+  const lamp = (light: keyof Lights): Omit<SwitchProps, 'label'> => {
+    const on = lights.value?.[light] === true
+    return { icon: light, on, stale: lights.stale, press: () => setLight.call({ light, on: !on }) }
+  }
 
   return (
     <div className="controls">
       <div className="cruise" role="group" aria-label="Cruise control" data-reading="cruise" data-stale={cruise.stale}>
-        <button className="button" aria-label="Slower" disabled={cruise.stale} onClick={({ timeStamp }) => nudge(-STEP_KMH, timeStamp)}>
+        <button className="button" aria-label="Slower" disabled={cruise.stale} onClick={nudge(-STEP_KMH)}>
           <Icon path={ICONS.less} />
         </button>
         <p className="figure">
           <span className="label">Cruise</span> <b>{cruise.value === 0 ? 'off' : formatReading(cruise.value, 0)}</b>
         </p>
-        <button className="button" aria-label="Faster" disabled={cruise.stale} onClick={({ timeStamp }) => nudge(STEP_KMH, timeStamp)}>
+        <button className="button" aria-label="Faster" disabled={cruise.stale} onClick={nudge(STEP_KMH)}>
           <Icon path={ICONS.more} />
         </button>
       </div>
-      <Switch label="Lights" icon="head" on={lights.value?.head === true} stale={lights.stale} press={() => flip('head')} />
-      <Switch label="Hazards" icon="hazard" on={lights.value?.hazard === true} stale={lights.stale} press={() => flip('hazard')} />
-      <Switch label="Pack fan" icon="fan" on={fan.value === true} stale={fan.stale} press={() => cool.call(!fan.value)} />
+      <Switch label="Lights" {...lamp('head')} />
+      <Switch label="Hazards" {...lamp('hazard')} />
+      <Switch label="Pack fan" icon="fan" on={!!fan.value} stale={fan.stale} press={() => cool.call(!fan.value)} />
       <Switch label="Reset trip" icon="trip" stale={trip.stale} press={() => resetTrip.call()} />
       {error && <p className="problem" role="alert">{error.message}</p>}
     </div>

@@ -46,7 +46,9 @@ export function Dial({ name, scale, reading: { value, stale }, mark }: DialProps
         <path className="glow" d={arc(zero, angle, RADIUS - 8)} />
         <path className="fill" d={arc(zero, angle, RADIUS)} />
         <path className="needle" d="M0-95.5V-75" transform={`rotate(${angle})`} />
-        {mark !== undefined && <path className="mark" d="m0-96.5-4-6.5h8z" transform={`rotate(${angleOf(mark, scale)})`} />}
+        {typeof mark === 'number' && (
+          <path className="mark" d="m0-96.5-4-6.5h8z" transform={`rotate(${angleOf(mark, scale)})`} />
+        )}
       </svg>
       <p className="label">{scale.label}</p>
       <p className="figure"><b>{formatReading(value, scale.digits)}</b> <span>{scale.unit}</span></p>

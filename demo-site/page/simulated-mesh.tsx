@@ -29,7 +29,8 @@ export function SimulatedMesh({ simulation }: { simulation: Simulation }): React
     const node = { ...station, id: name, note: hops === undefined ? 'no route' : formatDistance(hops) }
     if (station === DASHBOARD) return { ...node, state: 'self' }
     if (!simulation.isAlive(name)) {
-      return { ...node, state: 'dead', note: 'killed', action: { verb: 'Revive', run: act(() => simulation.revive(station)) } }
+      const action = { verb: 'Revive', run: act(() => simulation.revive(station)) }
+      return { ...node, state: 'dead', note: 'killed', action }
     }
     const state = hops === undefined ? 'unreachable' : 'live'
     return { ...node, state, action: { verb: 'Kill', run: act(() => simulation.kill(name)) } }
@@ -37,7 +38,8 @@ export function SimulatedMesh({ simulation }: { simulation: Simulation }): React
 
   const edges = simulation.stations.flatMap(({ name: from, dials }) => dials.map((to): MeshEdge => {
     if (simulation.isCut(from, to)) {
-      return { from, to, state: 'cut', label: 'cut', action: { verb: 'Mend', run: act(() => simulation.mend(from, to)) } }
+      const action = { verb: 'Mend', run: act(() => simulation.mend(from, to)) }
+      return { from, to, state: 'cut', label: 'cut', action }
     }
     if (!simulation.isAlive(from) || !simulation.isAlive(to)) return { from, to, state: 'down' }
     const link = links?.get(linkKey(from, to))
@@ -48,12 +50,14 @@ export function SimulatedMesh({ simulation }: { simulation: Simulation }): React
   }))
 
   const spare = simulation.nextSpare
+  const add = act(() => spare && simulation.revive(spare))
+  const repair = act(() => simulation.repair())
   return (
     <div className="panel stack simulated">
       <div className="toolbar">
         <p className="hint">Press a link to cut it, or a peer to kill it. Press again to undo.</p>
-        <button className="button" disabled={!spare} onClick={act(() => spare && simulation.revive(spare))}>Add a peer</button>
-        <button className="button" disabled={simulation.isWhole} onClick={act(() => simulation.repair())}>Repair all</button>
+        <button className="button" disabled={!spare} onClick={add}>Add a peer</button>
+        <button className="button" disabled={simulation.isWhole} onClick={repair}>Repair all</button>
       </div>
       <MeshPicture nodes={nodes} edges={edges}><CarOutline /></MeshPicture>
       <Received />
@@ -75,7 +79,8 @@ function Received(): ReactElement {
 /** The car from above, nose to the left, around the peers that ride in it. */
 function CarOutline(): ReactElement {
   const wheels = [[19, 9], [19, 86], [56, 11], [56, 84]]
-  const cells = Array.from({ length: 14 * 8 }, (_, i) => `M${17 + 4 * (i % 14)} ${20.3 + 7.5 * Math.floor(i / 14)}h3.7v6.9h-3.7z`)
+  const cells = Array.from({ length: 14 * 8 }, (_, i) =>
+    `M${17 + 4 * (i % 14)} ${20.3 + 7.5 * Math.floor(i / 14)}h3.7v6.9h-3.7z`)
   return (
     <svg className="outline" viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
       <g>

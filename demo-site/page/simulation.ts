@@ -98,7 +98,11 @@ export class Simulation {
     const secret = this.#secret
     const connect = dials.map((other) => `memory://${other}`)
     const peer = await this.#network.createPeer<Car>({
-      name, secret, connect, autoConnect: 0, reconnect: () => REDIAL_MS
+      name,
+      secret,
+      connect,
+      autoConnect: 0,
+      reconnect: () => REDIAL_MS
     })
     this.#peers.set(name, peer)
     if (this.#stopped) await peer.stop()

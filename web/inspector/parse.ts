@@ -2,7 +2,7 @@ export const SYNTAX = 'JSON, or 12n, NaN, undefined, Date("2030-01-31"), Bytes("
 
 const TOKEN = /"(?:[^"\\]|\\.)*"|[\w$.+-]+|\S/g
 const NUMBER = /^-?(Infinity|(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|0x[\da-f]+)$/i
-const WORDS: ReadonlyMap<string, unknown> = new Map(Object.entries({ true: true, false: false, null: null, undefined, NaN }))
+const WORDS = new Map<string, unknown>(Object.entries({ true: true, false: false, null: null, undefined, NaN }))
 
 /** Reads what `format` writes, and JSON. Nothing is evaluated. Blank text is `undefined`. */
 export function parse(text: string): unknown {

@@ -1,5 +1,7 @@
+import type { TopicContext } from 'pinet-mesh'
 import { usePeer } from 'pinet-mesh/react'
 import { memo, type ReactElement, useEffect, useMemo, useState } from 'react'
+import { bindText } from '../ui/bind-text.ts'
 import { usePoll } from '../ui/poll.ts'
 import { formatTime, messageOf, plural } from '../ui/units.ts'
 import { preview } from './format.ts'
@@ -22,7 +24,7 @@ class Log {
   #count = 0
   readonly #lines: Line[] = []
 
-  add(topic: string, from: string, data: unknown): void {
+  readonly add = (data: unknown, { topic, from: { name: from } }: TopicContext): void => {
     this.#count++
     const line = { time: Date.now(), topic, from, text: preview(data) }
     if (this.#fits(line) && this.#lines.push(line) > 2 * MOST_KEPT) this.#lines.splice(0, MOST_KEPT)
@@ -51,7 +53,7 @@ export const TopicLog = memo(function TopicLog(): ReactElement {
     try {
       setProblem(undefined)
       const onGap = (count: number): number => log.lost += count
-      return peer?.subscribe(pattern, (data: unknown, { topic, from }) => log.add(topic, from.name, data), { onGap }).unsubscribe
+      return peer?.subscribe(pattern, log.add, { onGap }).unsubscribe
     } catch (thrown) {
       setProblem(messageOf(thrown))
     }
@@ -69,16 +71,27 @@ export const TopicLog = memo(function TopicLog(): ReactElement {
       <div className="heading">
         <h2>Topics</h2>
         <p className="hint">{plural(count, 'message')}{lost > 0 && `, ${lost === Infinity ? 'some' : lost} lost`}</p>
-        <input type="search" aria-label="Filter topics" placeholder="Text, or motor.*" value={filter} onChange={({ target }) => change(target.value)} />
-        <button className="button" aria-pressed={paused !== undefined} onClick={() => pause(paused ? undefined : live)}>Pause</button>
+        <input type="search" aria-label="Filter topics" placeholder="Text, or motor.*" {...bindText(filter, change)} />
+        <button className="button" aria-pressed={!!paused} onClick={() => pause(paused ? undefined : live)}>
+          Pause
+        </button>
       </div>
       {problem && <p className="problem" role="alert">{problem}</p>}
       <div className="scroller log" tabIndex={0}>
         <table>
-          <thead><tr><th className="time">Time</th><th className="topic">Topic</th><th className="peer">From</th><th>Data</th></tr></thead>
+          <thead>
+            <tr>
+              <th className="time">Time</th><th className="topic">Topic</th><th className="peer">From</th><th>Data</th>
+            </tr>
+          </thead>
           <tbody>
             {lines.map(({ time, topic, from, text }, i) => (
-              <tr key={i}><td>{formatTime(time)}</td><td className="mono">{topic}</td><td>{from}</td><td className="mono">{text}</td></tr>
+              <tr key={i}>
+                <td>{formatTime(time)}</td>
+                <td className="mono">{topic}</td>
+                <td>{from}</td>
+                <td className="mono">{text}</td>
+              </tr>
             ))}
           </tbody>
         </table>

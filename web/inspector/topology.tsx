@@ -85,7 +85,7 @@ function PeerCard({ peer, peers, links, onHandler }: TopologyProps & { peer: Pee
           {peer.handlers.length === 0 && <li className="hint">None.</li>}
           {peer.handlers.slice(0, MOST_LISTED).map((handler) => (
             <li key={handler}>
-              <button className="button small mono" onClick={() => onHandler({ handler, to: peer.id })}>{handler}</button>
+              <button className="button small" onClick={() => onHandler({ handler, to: peer.id })}>{handler}</button>
             </li>
           ))}
           <More count={peer.handlers.length} />

@@ -1,6 +1,7 @@
 import type { WatchEvent } from 'pinet-mesh'
 import { usePeer } from 'pinet-mesh/react'
 import { type ReactElement, type SyntheticEvent, useEffect, useRef, useState } from 'react'
+import { bindText } from '../ui/bind-text.ts'
 import { messageOf } from '../ui/units.ts'
 import { format } from './format.ts'
 import { parse, SYNTAX } from './parse.ts'
@@ -33,7 +34,7 @@ export function VariableEditor({ row, onClose }: { row: WatchEvent<unknown>, onC
         <div className="heading"><h2>{row.name}</h2><p className="hint">on {row.from.name}</p></div>
         <label className="field">
           Value
-          <textarea rows={5} spellCheck={false} value={text} onChange={({ target }) => setText(target.value)} />
+          <textarea rows={5} {...bindText(text, setText)} />
         </label>
         <p className="hint">{isCut ? 'This value is too long to show whole. You can still replace it.' : SYNTAX}</p>
         {problem && <p className="problem" role="alert">{problem}</p>}

@@ -1,7 +1,8 @@
 import type { WatchEvent } from 'pinet-mesh'
 import { usePeer } from 'pinet-mesh/react'
-import { memo, type ReactElement, useCallback, useEffect, useState } from 'react'
-import { Chart } from '../ui/chart.tsx'
+import { type ComponentProps, memo, type ReactElement, useCallback, useEffect, useState } from 'react'
+import { bindText } from '../ui/bind-text.ts'
+import { Chart, type Series } from '../ui/chart.tsx'
 import { usePoll } from '../ui/poll.ts'
 import { messageOf, plural } from '../ui/units.ts'
 import { preview } from './format.ts'
@@ -36,6 +37,14 @@ function toNumber(value: unknown): number | undefined {
   return ['number', 'bigint', 'boolean'].includes(typeof value) ? Number(value) : undefined
 }
 
+function seriesOf({ from, value, stale }: Row): Series {
+  return { label: from.name, color: 'var(--sun)', value: stale ? undefined : toNumber(value) }
+}
+
+function action(verb: string, name: string): ComponentProps<'button'> {
+  return { className: 'button small', 'aria-label': `${verb} ${name}`, children: verb }
+}
+
 export const Variables = memo(function Variables(): ReactElement {
   const { rows, problem } = useRows()
   const [filter, setFilter] = useState('')
@@ -48,7 +57,8 @@ export const Variables = memo(function Variables(): ReactElement {
   const pages = Math.max(1, Math.ceil(keys.length / PAGE))
   const page = Math.min(wantedPage, pages - 1)
   const pick = (chosen: string[]): Row[] => chosen.flatMap((key) => rows.get(key) ?? [])
-  const flipPlot = (key: string): void =>
+  const edited = editing === undefined ? undefined : rows.get(editing)
+  const flip = (key: string): void =>
     setPlotted(plotted.includes(key) ? plotted.filter((other) => other !== key) : [...plotted, key])
 
   return (
@@ -56,12 +66,14 @@ export const Variables = memo(function Variables(): ReactElement {
       <div className="heading">
         <h2>Variables</h2>
         <p className="hint">{plural(keys.length, 'variable')}</p>
-        <input type="search" aria-label="Filter variables" placeholder="Filter" value={filter} onChange={({ target }) => setFilter(target.value)} />
+        <input type="search" aria-label="Filter variables" placeholder="Filter" {...bindText(filter, setFilter)} />
       </div>
       {problem && <p className="problem">{problem}</p>}
       <div className="scroller" tabIndex={0}>
         <table>
-          <thead><tr><th>Name</th><th className="peer">Owner</th><th>Value</th><th className="actions">Actions</th></tr></thead>
+          <thead>
+            <tr><th>Name</th><th className="peer">Owner</th><th>Value</th><th className="actions">Actions</th></tr>
+          </thead>
           <tbody>
             {pick(keys.slice(page * PAGE, (page + 1) * PAGE)).map(({ key, name, from, value, stale }) => (
               <tr key={key} data-stale={stale}>
@@ -70,9 +82,9 @@ export const Variables = memo(function Variables(): ReactElement {
                 <td className="mono">{stale && <span className="stale-tag">stale</span>} {preview(value)}</td>
                 <td className="actions">
                   {(toNumber(value) !== undefined || plotted.includes(key)) && (
-                    <button className="button small" aria-label={`Plot ${name}`} aria-pressed={plotted.includes(key)} onClick={() => flipPlot(key)}>Plot</button>
+                    <button {...action('Plot', name)} aria-pressed={plotted.includes(key)} onClick={() => flip(key)} />
                   )}
-                  <button className="button small" aria-label={`Edit ${name}`} disabled={stale} onClick={() => setEditing(key)}>Edit</button>
+                  <button {...action('Edit', name)} disabled={stale} onClick={() => setEditing(key)} />
                 </td>
               </tr>
             ))}
@@ -86,12 +98,10 @@ export const Variables = memo(function Variables(): ReactElement {
           <button className="button small" disabled={page === pages - 1} onClick={() => setPage(page + 1)}>Next</button>
         </div>
       )}
-      {pick(editing ? [editing] : []).map((row) => <VariableEditor key={row.key} row={row} onClose={() => setEditing(undefined)} />)}
+      {edited && <VariableEditor key={edited.key} row={edited} onClose={() => setEditing(undefined)} />}
       {plotted.length > 0 && (
         <div className="plots">
-          {pick(plotted).map(({ key, name, from, value, stale }) => (
-            <Chart key={key} title={name} series={[{ label: from.name, color: 'var(--sun)', value: stale ? undefined : toNumber(value) }]} />
-          ))}
+          {pick(plotted).map((row) => <Chart key={row.key} title={row.name} series={[seriesOf(row)]} />)}
         </div>
       )}
     </section>

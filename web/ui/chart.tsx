@@ -60,6 +60,7 @@ function plotOptions(box: HTMLElement, swatches: HTMLElement[]): uPlot.Options {
   const axis = { stroke: () => style.color, font: `11px ${style.fontFamily}`, ticks: { show: false } }
   const grid = { stroke: () => style.borderTopColor, width: 1 }
   const ago = (seconds: number): string => seconds === 0 ? 'now' : `${-seconds} s`
+  const widthOf = (labels: string[]): number => 12 + 7 * Math.max(3, ...labels.map(({ length }) => length))
   return {
     width: box.clientWidth,
     height: box.clientHeight,
@@ -69,7 +70,7 @@ function plotOptions(box: HTMLElement, swatches: HTMLElement[]): uPlot.Options {
     scales: { x: { time: false, range: (_, oldest) => [Math.min(oldest, -SHORTEST_S), 0] } },
     axes: [
       { ...axis, size: 22, space: 80, grid: { show: false }, values: (_, ticks) => ticks.map(ago) },
-      { ...axis, size: (_, ticks) => 12 + 7 * Math.max(3, ...(ticks ?? []).map(({ length }) => length)), space: 26, grid }
+      { ...axis, size: (_, labels) => widthOf(labels ?? []), space: 26, grid }
     ],
     series: [{}, ...swatches.map((swatch) => ({
       stroke: () => getComputedStyle(swatch).color,

@@ -1,4 +1,5 @@
 import { type ReactElement, type SyntheticEvent, useState } from 'react'
+import { bindText } from './bind-text.ts'
 import { type Target, writeTarget } from './target.ts'
 
 const INVITE = /^\s*pinet\d+_/
@@ -8,7 +9,6 @@ export function ConnectForm({ target }: { target?: Target }): ReactElement {
   const [address, setAddress] = useState(target?.connect.join(' ') ?? '')
   const [credential, setCredential] = useState(target?.invite ?? target?.secret ?? '')
   const [network, setNetwork] = useState(target?.network ?? '')
-  const plain = { autoCapitalize: 'off', autoComplete: 'off', spellCheck: false }
 
   const submit = (event: SyntheticEvent): void => {
     event.preventDefault()
@@ -20,19 +20,19 @@ export function ConnectForm({ target }: { target?: Target }): ReactElement {
   }
 
   return (
-    <form className="stack" onSubmit={submit}>
+    <form className="stack" autoComplete="off" onSubmit={submit}>
       <label className="field">
         Address of a peer's WebSocket listener
-        <input {...plain} required placeholder="ws://car.local:4001" value={address} onChange={({ target }) => setAddress(target.value)} />
+        <input required placeholder="ws://car.local:4001" {...bindText(address, setAddress)} />
       </label>
       <div className="row">
         <label className="field">
           Invite or secret
-          <input {...plain} type="password" value={credential} onChange={({ target }) => setCredential(target.value)} />
+          <input type="password" {...bindText(credential, setCredential)} />
         </label>
         <label className="field">
           Network
-          <input {...plain} placeholder="default" value={network} onChange={({ target }) => setNetwork(target.value)} />
+          <input placeholder="default" {...bindText(network, setNetwork)} />
         </label>
         <button className="button primary">Connect</button>
       </div>

@@ -39,7 +39,7 @@ export function MeshPicture(props: { nodes: MeshNode[], edges: MeshEdge[], child
   const byId = new Map(nodes.map((node) => [node.id, node]))
   const edges = props.edges.flatMap((edge) => {
     const [a, b] = [byId.get(edge.from), byId.get(edge.to)]
-    return a && b ? [{ ...edge, a, b, key: `${a.id} ${b.id}` }] : []
+    return a && b ? [{ ...edge, a, b, key: `${a.id} ${b.id}`, about: `${a.name} to ${b.name}` }] : []
   })
   return (
     <div className="mesh-frame">
@@ -62,9 +62,9 @@ export function MeshPicture(props: { nodes: MeshNode[], edges: MeshEdge[], child
             <small>{note}</small>
           </Pin>
         ))}
-        {edges.map(({ key, a, b, state, label, action }) => label !== undefined && (
-          <Pin key={key} className={`wire ${state}`} at={between(a, b)} about={`${a.name} to ${b.name}`} action={action}>
-            <span className="sr-only">{a.name} to {b.name} </span><small>{label}</small>
+        {edges.map(({ key, a, b, about, state, label, action }) => label !== undefined && (
+          <Pin key={key} className={`wire ${state}`} at={between(a, b)} about={about} action={action}>
+            <span className="sr-only">{about} </span><small>{label}</small>
           </Pin>
         ))}
       </div>

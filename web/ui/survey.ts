@@ -49,9 +49,9 @@ export function createSurvey(peer: Peer | undefined): () => Promise<{ peers: Pee
     const reports = await Promise.all(peers.map(async ({ id, links }) => {
       // A guest may have no right to ask, and a peer may be on its way out. Their links are drawn without figures.
       const info = await peer.call<unknown>('pinet.info', undefined, { to: id, timeoutMs: ASK_MS }).catch(() => {})
-      const neighbours = field(info, 'neighbours')
+      const neighbours = [field(info, 'neighbours')].flat()
       return links.map((to) => {
-        const link: unknown = Array.isArray(neighbours) ? neighbours.find((item) => field(item, 'id') === to) : undefined
+        const link = neighbours.find((item) => field(item, 'id') === to)
         const bytes = (figure(link, 'bytesSent') ?? NaN) + (figure(link, 'bytesReceived') ?? NaN)
         return { from: id, to, rttMs: figure(link, 'rttMs'), bytes: Number.isNaN(bytes) ? undefined : bytes }
       })

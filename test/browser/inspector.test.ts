@@ -1,0 +1,125 @@
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { serveInspector } from '../../node/inspector/index.ts'
+import { faultsOf, SIZES } from '../demo/site.ts'
+import { useBrowser } from '../support/browser.ts'
+import { INSECURE_HOST } from '../support/chromium.js'
+import { SECRET, spawn, TCP, WS } from '../support/peers.ts'
+import { range } from '../support/until.ts'
+
+const MARKUP = '<img src=x onerror=alert(1)>'
+const browser = useBrowser()
+let server
+beforeAll(async () => void (server = await serveInspector()))
+afterAll(() => server.close())
+
+async function inspect(fields?) {
+  const url = `${server.url.replace('127.0.0.1', INSECURE_HOST)}#${new URLSearchParams(fields)}`
+  const { page, errors } = await browser.open(url, { reducedMotion: 'reduce' })
+  const region = (name) => page.getByRole('region', { name, exact: true })
+  const button = (name) => page.getByRole('button', { name, exact: true })
+  return { page, errors, region, button, text: (name) => () => region(name).textContent() }
+}
+
+test('it shows peers, round trips, handlers, variables and topics, with markup as text', async () => {
+  const hub = await spawn({ name: 'hub', network: 'lab', listen: [WS, TCP] })
+  const far = await spawn({ name: MARKUP, network: 'lab', group: MARKUP, meta: { [MARKUP]: 1n }, connect: hub.addresses[1] })
+  far.vars.define(MARKUP, MARKUP)
+  far.vars.define('temp', 20.5)
+  far.handle('echo', (input) => input)
+  far.handle('count', async function* (n) { yield* range(n) })
+  const { page, errors, button, text, region } = await inspect({ connect: hub.addresses[0], secret: SECRET, network: 'lab' })
+
+  await expect.poll(text('Topology')).toContain('3 peers, 2 links')
+  await expect.poll(() => page.locator('.wire').allTextContents()).toEqual(Array(2).fill(expect.stringMatching(/\d ms$/)))
+  await expect.poll(text('Variables')).toContain(`${MARKUP}${MARKUP} "${MARKUP}"`)
+  await far.publish(MARKUP, { note: MARKUP })
+  await expect.poll(text('Topics')).toContain(`${MARKUP}${MARKUP}{note: "${MARKUP}"}`)
+  await button('Plot temp').click()
+  await region('Variables').locator('canvas').waitFor()
+
+  await button(`Show ${MARKUP}`).click()
+  await button('echo').click()
+  await page.keyboard.insertText('Set([2n, Bytes("ff")])')
+  await button('Call').click()
+  await expect.poll(() => page.locator('.call .result').textContent()).toBe('Set([2n, Bytes("ff")])')
+  await button('count').click()
+  await page.getByLabel('Input').fill('3')
+  await page.getByLabel('It streams').check()
+  await button('Call').click()
+  await expect.poll(() => page.locator('.call .result').textContent()).toBe('0\n1\n2')
+  await page.getByLabel('Input').fill('three')
+  await button('Call').click()
+  await expect.poll(text('Call a handler')).toContain('Put text in double quotes')
+
+  for (const [i, size] of SIZES.entries()) {
+    await page.setViewportSize(size)
+    await page.emulateMedia({ colorScheme: i === 1 ? 'dark' : 'light' })
+    expect(await faultsOf(page)).toEqual([])
+  }
+  await far.stop()
+  await expect.poll(text('Variables')).toContain('stale 20.5')
+  expect(await page.locator('img').count()).toBe(0)
+  expect(errors).toEqual([])
+})
+
+test('an edit keeps the type of a value, and a refusal is shown', async () => {
+  const car = await spawn({ name: 'car', listen: WS })
+  const limits = car.vars.define('limits', new Map([['cell', 1n]]), { writable: true })
+  car.vars.define('serial', new Date(0))
+  const { page, button } = await inspect({ connect: car.addresses[0], secret: SECRET })
+  const value = page.getByRole('dialog').getByLabel('Value')
+
+  await button('Edit limits').click()
+  expect(await value.inputValue()).toBe('Map([["cell", 1n]])')
+  await value.fill('Map([["cell", 12345678901234567890n]])')
+  await button('Set').click()
+  await expect.poll(() => limits.value).toEqual(new Map([['cell', 12345678901234567890n]]))
+  await button('Edit serial').click()
+  await button('Set').click()
+  await expect.poll(() => page.getByRole('alert').textContent()).toContain('read-only')
+})
+
+test('2,000 variables and a 1 kHz topic leave it usable', async () => {
+  const car = await spawn({ name: 'car', listen: WS })
+  const cells = range(2000).map((i) => car.vars.define(`cell.${i}`, 0))
+  let tick = 0
+  const timer = setInterval(() => {
+    for (const i of range(10)) car.publish('imu', [tick, i])
+    for (const i of range(20)) cells[(20 * tick + i) % 2000].set(tick)
+    if (++tick % 50 === 0) car.publish('rare.event', tick)
+  }, 10)
+  onTestFinished(() => clearInterval(timer))
+  const { page, errors, text, region, button } = await inspect({ connect: car.addresses[0], secret: SECRET })
+  const rows = (name) => () => region(name).locator('tbody tr').allTextContents()
+
+  await expect.poll(text('Variables')).toContain('2,000 variables')
+  await expect.poll(text('Topics')).toMatch(/\d,\d{3} messages/)
+  expect(await page.locator('tbody tr').count()).toBe(100)
+  await button('Next').click()
+  await expect.poll(text('Variables')).toContain('Page 2 of 40')
+  await page.getByLabel('Filter variables').fill('cell.1999')
+  await expect.poll(rows('Variables')).toEqual([expect.stringContaining('cell.1999')])
+  for (const filter of ['RARE', 'rare.*']) {
+    await page.getByLabel('Filter topics').fill(filter)
+    await expect.poll(async () => new Set((await rows('Topics')()).map((row) => row.includes('rare.event')))).toEqual(new Set([true]))
+  }
+  expect(errors).toEqual([])
+})
+
+test('with no fragment it asks, says why a secret fails, and takes an invite', async () => {
+  const car = await spawn({ name: 'car', listen: WS })
+  car.vars.define('speed', 3)
+  car.vars.define('pin', 1234)
+  const { page, errors, button, text } = await inspect()
+  await page.getByLabel('Address').fill(car.addresses[0].replace('ws://', ''))
+  await page.getByLabel('Invite or secret').fill('a wrong one')
+  await button('Connect').click()
+  await expect.poll(() => page.getByRole('alert').first().textContent()).toMatch(/Not connected.*secret/)
+  await page.getByLabel('Invite or secret').fill(car.invite({ read: ['speed'] }))
+  await button('Connect').click()
+  await expect.poll(text('Variables')).toContain('speedcar 3')
+  await expect.poll(text('Topology')).toContain('2 peers, 1 link')
+  expect(await text('Variables')()).not.toContain('1234')
+  expect(await text('Topics')()).toContain('does not grant subscribe')
+  expect(errors).toEqual([])
+})

@@ -1,0 +1,64 @@
+import { beforeAll, expect, test } from 'vitest'
+import { buildDemo, dashboard } from '../demo/site.ts'
+import { useBrowser } from '../support/browser.ts'
+import { run } from '../support/child.ts'
+
+const NAMES = ['systems', 'motor', 'battery']
+const browser = useBrowser()
+
+beforeAll(async () => void await Promise.all([buildDemo(), buildDemo('--ssr')]))
+
+async function start() {
+  const launcher = run(process.execPath, ['demo-site/node/dist/launcher.js'])
+  const [, url] = await launcher.printed(/Dashboard: (\S+)\n/)
+  const pids = (name = '\\w+') => [...launcher.output.matchAll(new RegExp(`^${name} +pid (\\d+)`, 'gm'))].map(([, pid]) => Number(pid))
+  return { launcher, url, pids, type: (line) => launcher.process.stdin.write(`${line}\n`) }
+}
+
+test('three processes and a page: live values, a write, a call two hops away, alerts, and each Pi killed', async () => {
+  const { launcher, url, pids, type } = await start()
+  const { page, errors } = await browser.open(url, { reducedMotion: 'reduce' })
+  const { number, stale, button, alerts, reading } = dashboard(page)
+  let loads = 0
+  page.on('load', () => loads++)
+  expect(new Set(pids()).size).toBe(3)
+  await expect.poll(stale).toEqual([false, false, false])
+  const trip = await number('trip')
+  await expect.poll(() => number('trip')).toBeGreaterThan(trip)
+
+  await button('Faster').click()
+  await expect.poll(() => number('cruise')).toBe(90)
+  await expect.poll(() => page.locator('.node[data-name=battery]').textContent()).toContain('2 hops')
+  await expect.poll(() => page.locator('.wire[data-name^=dashboard]').allTextContents()).toEqual([expect.stringMatching(/to systems .*kB\/s/)])
+  await button('Pack fan').click()
+  await expect.poll(() => button('Pack fan').getAttribute('aria-pressed')).toBe('true')
+  await expect.poll(alerts).toContain('Fan on, asked by dashboard-')
+  expect(errors).toEqual([])
+
+  for (const name of NAMES) {
+    type(name)
+    // The page reaches the other two only through systems.
+    await expect.poll(stale).toEqual(NAMES.map((other) => other === name || name === 'systems'))
+    await expect.poll(alerts).toContain(`Lost the ${name} computer`)
+    expect(await reading({ systems: 'solar', motor: 'speed', battery: 'charge' }[name]).innerText()).toContain('STALE')
+    type(name[0])
+    await expect.poll(stale).toEqual([false, false, false])
+    await expect.poll(() => pids(name).length).toBe(2)
+  }
+  await button('Lights').click()
+  await expect.poll(() => button('Lights').getAttribute('aria-pressed')).toBe('true')
+  expect(loads).toBe(0)
+  // The browser itself logs each dial of a port where nothing listens.
+  expect(errors.filter((text) => !text.startsWith('WebSocket connection'))).toEqual([])
+
+  // The Pis hold the launcher's output open, so `exited` also means that they have ended.
+  expect(await launcher.kill('SIGINT')).toBe(0)
+}, 120_000)
+
+test('a Pi that is killed by its pid comes back, and none outlives a killed launcher', async () => {
+  const { launcher, pids } = await start()
+  process.kill(pids('motor')[0], 'SIGKILL')
+  await launcher.printed(/motor ended \(SIGKILL\)/)
+  await expect.poll(() => pids('motor').length).toBe(2)
+  expect(await launcher.kill('SIGKILL')).toBe('SIGKILL')
+})
