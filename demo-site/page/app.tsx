@@ -2,6 +2,7 @@ import type { MouseEvent, ReactElement, ReactNode } from 'react'
 import { ConnectForm } from '../../web/ui/connect-form.tsx'
 import { ConnectionNotice } from '../../web/ui/connection-notice.tsx'
 import { Brand, ThemeSwitch } from '../../web/ui/masthead.tsx'
+import { RingPanel } from '../../web/ui/ring-panel.tsx'
 import type { Target } from '../../web/ui/target.ts'
 import { AlertLog, useAlerts } from './alerts.tsx'
 import { Cluster } from './cluster.tsx'
@@ -11,6 +12,10 @@ import { SimulatedMesh } from './simulated-mesh.tsx'
 import type { Simulation } from './simulation.ts'
 import { OWN_PEER, type Snippet, SNIPPETS } from './snippets.ts'
 import { Trends } from './trends.tsx'
+
+const EXAMPLE = { key: 'strategy', value: 'Hold 85 km/h' }
+
+const inQuotes = (value: unknown): string => `“${String(value)}”`
 
 export function App({ simulation, target }: { simulation?: Simulation, target?: Target }): ReactElement {
   return (
@@ -33,6 +38,15 @@ export function App({ simulation, target }: { simulation?: Simulation, target?: 
             values turn stale, and they recover without a line of your code.
           </>
           {simulation ? <SimulatedMesh simulation={simulation} /> : <LiveMesh />}
+        </Section>
+        <Section id="ring" title="Store a key. Kill its owner. Read it back." snippets={SNIPPETS.ring}>
+          <>
+            The peers form a Chord ring that keeps up to five copies of each key. This page stores nothing itself, and
+            still reads and writes.
+          </>
+          <div className="panel">
+            <RingPanel example={EXAMPLE} parse={String} format={inQuotes} kill={simulation?.kill} />
+          </div>
         </Section>
         <Section id="own" title="Connect to my own" snippets={OWN_PEER}>
           <>

@@ -18,7 +18,7 @@ export const Code = memo(function Code({ snippets }: { snippets: readonly Snippe
     <div className="code">
       {snippets.map(({ where, file, code }) => (
         <figure key={file + where}>
-          <figcaption><b>{where}</b> <span>{file}</span></figcaption>
+          <figcaption><b>{where}</b> <span>{file.split('/').at(-1)}</span></figcaption>
           <pre>{highlight(code)}</pre>
         </figure>
       ))}

@@ -20,7 +20,7 @@ export const CREW: readonly Station[] = [
   { name: 'logger', x: 27, y: 73, dials: ['systems', 'battery'] },
   { name: 'radio', x: 70, y: 50, dials: ['motor', 'battery'] },
   { name: 'chase', x: 92, y: 27, dials: ['radio'] },
-  { name: 'pit', x: 92, y: 73, dials: ['radio', 'chase'] }
+  { name: 'pit', x: 92, y: 73, dials: ['battery', 'chase'] }
 ]
 
 /** What "Add a peer" adds, in this order. */

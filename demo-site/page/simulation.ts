@@ -64,7 +64,7 @@ export class Simulation {
     this.#network.heal(a, b)
   }
 
-  async kill(name: string): Promise<void> {
+  readonly kill = async (name: string): Promise<void> => {
     await this.#starts.get(name)
     this.#starts.delete(name)
     this.#peers.delete(name)
@@ -73,7 +73,7 @@ export class Simulation {
 
   /** Starts a new station, or a killed one afresh. */
   async revive(station: Station): Promise<void> {
-    if (!this.#stopped && !this.isAlive(station.name)) await this.#boot(station)
+    if (!this.#stopped && !this.isAlive(station.name)) joinRing(await this.#boot(station))
   }
 
   async repair(): Promise<void> {
@@ -84,6 +84,7 @@ export class Simulation {
 
   async #bootCrew(dashboard: CarPeer): Promise<void> {
     await dashboard.vars.get('motor.speed').catch(() => {})
+    for (const { name } of COMPUTERS) joinRing(this.#peers.get(name))
     for (const station of CREW) await this.revive(station)
   }
 
@@ -109,6 +110,11 @@ export class Simulation {
     else if (name !== DASHBOARD.name) programOf(name)(peer)
     return peer
   }
+}
+
+/** The visitor may kill a peer, or cut it off, while it joins. That is no failure of the page. */
+function joinRing(peer: CarPeer | undefined): void {
+  peer?.dht.join({ timeoutMs: Infinity }).catch(() => {})
 }
 
 function programOf(name: string): (peer: CarPeer) => unknown {

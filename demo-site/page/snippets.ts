@@ -68,6 +68,19 @@ useVariable('motor.speed', SAMPLED)`
     code: `this.#network.cut(a, b)
 this.#network.heal(a, b)
 await this.#network.kill(name)`
+  }],
+  ring: [{
+    where: 'On each Pi',
+    file: 'node/pi.ts',
+    code: 'await peer.dht.join()'
+  }, {
+    where: 'On any peer',
+    file: '../web/ui/ring-panel.tsx',
+    code: `await peer.dht.set(key, value)
+
+const value = await peer.dht.get(key)
+
+const lookup = await peer.dht.lookup(key)`
   }]
 } satisfies Record<string, Snippet[]>
 

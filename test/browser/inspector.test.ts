@@ -37,7 +37,7 @@ test('it shows peers, round trips, handlers, variables and topics, with markup a
   await button('Plot temp').click()
   await region('Variables').locator('canvas').waitFor()
 
-  await button(`Show ${MARKUP}`).click()
+  await page.getByRole('button', { name: `Show ${MARKUP}` }).click()
   await button('echo').click()
   await page.keyboard.insertText('Set([2n, Bytes("ff")])')
   await button('Call').click()
@@ -50,6 +50,13 @@ test('it shows peers, round trips, handlers, variables and topics, with markup a
   await page.getByLabel('Input').fill('three')
   await button('Call').click()
   await expect.poll(text('Call a handler')).toContain('Put text in double quotes')
+
+  await Promise.all([hub.dht.join(), far.dht.join()])
+  await expect.poll(text('Ring')).toContain('2 members')
+  await hub.dht.set('plan', new Set([MARKUP]))
+  await page.getByLabel('Key', { exact: true }).fill('plan')
+  await button('Read').click()
+  await expect.poll(text('Ring')).toContain(`Read Set(["${MARKUP}"])`)
 
   for (const [i, size] of SIZES.entries()) {
     await page.setViewportSize(size)

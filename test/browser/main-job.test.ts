@@ -1,12 +1,10 @@
-import { beforeAll, expect, test } from 'vitest'
-import { buildDemo, dashboard } from '../demo/site.ts'
+import { expect, test } from 'vitest'
+import { dashboard } from '../demo/site.ts'
 import { useBrowser } from '../support/browser.ts'
 import { run } from '../support/child.ts'
 
 const NAMES = ['systems', 'motor', 'battery']
 const browser = useBrowser()
-
-beforeAll(async () => void await Promise.all([buildDemo(), buildDemo('--ssr')]))
 
 async function start() {
   const launcher = run(process.execPath, ['demo-site/node/dist/launcher.js'])

@@ -3,9 +3,12 @@ import { type ReactElement, useMemo, useState } from 'react'
 import { ConnectForm } from '../ui/connect-form.tsx'
 import { ConnectionNotice } from '../ui/connection-notice.tsx'
 import { usePoll } from '../ui/poll.ts'
+import { RingPanel } from '../ui/ring-panel.tsx'
 import { createSurvey } from '../ui/survey.ts'
 import type { Target } from '../ui/target.ts'
 import { CallForm, type Callee } from './call-form.tsx'
+import { preview } from './format.ts'
+import { parse } from './parse.ts'
 import { TopicLog } from './topic-log.tsx'
 import { Topology } from './topology.tsx'
 import { Variables } from './variables.tsx'
@@ -29,6 +32,10 @@ export function Inspector({ target }: { target: Target }): ReactElement {
       <Variables />
       <CallForm peers={peers} callee={callee} onChange={setCallee} />
       <TopicLog />
+      <section className="panel stack wide" aria-label="Ring">
+        <h2>Ring</h2>
+        <RingPanel example={{ key: '', value: '' }} parse={parse} format={preview} />
+      </section>
     </main>
   )
 }

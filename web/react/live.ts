@@ -1,4 +1,4 @@
-import { useEffect, useState } from 'react'
+import { useMemo, useSyncExternalStore } from 'react'
 import type { Peer } from '../../src/api/peer.ts'
 import { useHolder, usePeer } from './provider.ts'
 
@@ -9,18 +9,25 @@ export type Follow<State> = (peer: Peer | undefined, show: (read: () => State) =
 export function useLive<State>(follow: Follow<State>, initial: State): State {
   const { frames } = useHolder()
   const peer = usePeer()
-  const [shown, setShown] = useState<{ follow: Follow<State>, peer: Peer | undefined, state: State }>()
-  useEffect(() => {
-    let newest: (() => State) | undefined
-    const render = (): void => newest && setShown({ follow, peer, state: newest() })
-    const end = follow(peer, (read) => {
-      newest = read
-      frames.request(render)
-    })
-    return () => {
-      end()
-      newest = undefined
+  const store = useMemo(() => {
+    let state = initial
+    const subscribe = (notify: () => void): () => void => {
+      let newest: (() => State) | undefined
+      const render = (): void => {
+        if (newest === undefined) return
+        state = newest()
+        notify()
+      }
+      const end = follow(peer, (read) => {
+        newest = read
+        frames.request(render)
+      })
+      return () => {
+        end()
+        newest = undefined
+      }
     }
-  }, [follow, peer, frames])
-  return shown?.follow === follow && shown.peer === peer ? shown.state : initial
+    return { subscribe, read: () => state }
+  }, [follow, peer, frames, initial])
+  return useSyncExternalStore(store.subscribe, store.read, () => initial)
 }

@@ -98,9 +98,10 @@ function Pin({ className, at, about, action, selected, children }: PinProps): Re
   const shared = { className: `pin ${className}`, style, 'data-name': about }
   if (action === undefined) return <div {...shared}>{children}</div>
   return (
-    <button {...shared} aria-label={`${action.verb} ${about}`} aria-current={selected} onClick={action.run}>
+    <button {...shared} aria-current={selected} onClick={action.run}>
+      <span className="sr-only">{action.verb} </span>
       {children}
-      <small className="verb">{action.verb}</small>
+      <small className="verb" aria-hidden="true">{action.verb}</small>
     </button>
   )
 }
