@@ -1,6 +1,7 @@
 import { defineConfig } from 'vitest/config'
 
-const BROWSER_TESTS = 'test/browser/**/*.test.{ts,tsx}'
+const BROWSER_TESTS = 'test/{browser,package}/**/*.test.{ts,tsx}'
+const BROWSER_SETUP = ['test/support/install-browser.ts', 'test/demo/build.ts']
 
 export default defineConfig({
   // The one file for pages with no bundler.
@@ -17,10 +18,7 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       { extends: true, test: { name: 'node', include: ['test/**/*.test.{ts,tsx}'], exclude: [BROWSER_TESTS] } },
-      {
-        extends: true,
-        test: { name: 'browser', include: [BROWSER_TESTS], globalSetup: 'test/support/install-browser.ts' }
-      }
+      { extends: true, test: { name: 'browser', include: [BROWSER_TESTS], globalSetup: BROWSER_SETUP } }
     ]
   }
 })

@@ -1,6 +1,8 @@
+import { PinetError, quote } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
 import { matches } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
+import { fits } from '../codec/index.ts'
 import { permits } from '../link/permissions.ts'
 import { Channel, EntryType } from '../mesh/entries.ts'
 import type { Mesh } from '../mesh/index.ts'
@@ -35,6 +37,8 @@ export class Pusher {
   readonly #readings: ReadonlyMap<string, Reading>
   /** Live watchers only: one that is away gets current values when it returns. */
   readonly #watchers = new PatternIndex<Session>(mayRead)
+  /** Reported once each. */
+  readonly #oversized = new WeakSet<Reading>()
   readonly #owed = new Map<Session, Set<Reading>>()
 
   constructor(mesh: Mesh, readings: ReadonlyMap<string, Reading>) {
@@ -98,7 +102,13 @@ export class Pusher {
     this.#owed.delete(session)
   }
 
-  #post(to: readonly Session[], { name, version, payload }: Reading): void {
+  #post(to: readonly Session[], reading: Reading): void {
+    const { name, version, payload } = reading
+    const tooSmall = to.find(({ maxMessageBytes }) => !fits(payload.length, maxMessageBytes))
+    if (tooSmall !== undefined && !this.#oversized.has(reading)) {
+      this.#oversized.add(reading)
+      this.#mesh.reporter.error(new PinetError('TOO_LARGE', `${quote(tooSmall.info.name)} does not get ${quote(name)}: its value takes ${payload.length} bytes, and the limit on the way there is ${tooSmall.maxMessageBytes}. Raise limits.maxMessageBytes on every peer.`))
+    }
     this.#outbox.post(to, { type: EntryType.Value, name, id: version, stamp: 0, payload })
   }
 }

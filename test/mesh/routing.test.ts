@@ -144,4 +144,7 @@ test('the smallest size limit on the path is enforced at the sender', async () =
   await fails(a.call('pinet.echo', 'x'.repeat(2000), { to: 'b' }), 'TOO_LARGE', /forwarder/)
   for (const data of ['before', 'x'.repeat(2000), 'after']) a.publish('t', data)
   await expect.poll(() => seen).toEqual(['before', 'gap 1', 'after'])
+  a.vars.define('large', 'x'.repeat(2000))
+  b.vars.watch('large', () => {})
+  await expect.poll(() => a.stats().errors).toMatchObject([{ code: 'TOO_LARGE', message: expect.stringContaining('"b" does not get') }])
 })

@@ -1,0 +1,76 @@
+import { cpSync, readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { beforeAll, expect, onTestFinished, test } from 'vitest'
+import { servePage, useBrowser } from '../support/browser.ts'
+import { ROOT } from '../support/child.ts'
+import { SECRET, spawn, WS } from '../support/peers.ts'
+import { createProject, exec } from './project.ts'
+
+const chromium = useBrowser()
+const project = createProject()
+const { folder } = project
+const tool = (name, ...args) => exec(folder, join(ROOT, 'node_modules/.bin', name), ...args)
+const read = (...path) => readFileSync(join(folder, ...path), 'utf8')
+let tarball, files
+
+beforeAll(async () => {
+  // The tests run on the build that `npm test` has just made, so packing must not make another under them.
+  const [packed] = JSON.parse(await exec(ROOT, 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', folder))
+  ;[tarball, files] = [packed.filename, packed.files.map(({ path }) => path)]
+  cpSync(join(ROOT, 'test/package/consumer'), folder, { recursive: true })
+  await project.install(`./${tarball}`)
+}, 300_000)
+
+test('the packed package runs the README\'s example and the command', async () => {
+  await project.expectReadmeExampleToRun()
+  expect(await exec(folder, 'node_modules/.bin/pinet', '--help')).toContain('doctor')
+})
+
+test('it ships the inspector and nothing but the build, and needs no install script or native addon', () => {
+  expect(files).toContain('dist/inspector/index.html')
+  expect(files.filter((path) => !/^dist\/[^.]/.test(path)).sort()).toEqual(['LICENSE', 'README.md', 'package.json'])
+  const { packages } = JSON.parse(read('package-lock.json'))
+  expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([])
+})
+
+test('it passes publint and attw', async () => {
+  expect(await tool('publint', 'run', tarball, '--strict')).toContain('All good')
+  expect(await tool('attw', tarball, '--config-path', join(ROOT, '.attw.json'))).toContain('pinet-mesh/react')
+})
+
+test.for([['nodenext', 'nodenext'], ['preserve', 'bundler']])('with module %s its types accept what is right and refuse what is wrong', async ([module, resolution]) => {
+  const flags = ['--noEmit', '--strict', '--target', 'es2022', '--module', module, '--moduleResolution', resolution]
+  expect(await tool('tsc', ...flags, 'types.ts')).toBe('')
+})
+
+const bundlers = {
+  async Vite() {
+    await tool('vite', 'build', '--outDir', 'by-vite')
+    return read('by-vite/assets', readdirSync(join(folder, 'by-vite/assets'))[0])
+  },
+  async webpack() {
+    const webpack = JSON.stringify(join(ROOT, 'node_modules/webpack'))
+    const options = '{ entry: "./page.js", mode: "production", optimization: { minimize: false } }'
+    await exec(folder, process.execPath, '--input-type=commonjs', '--eval', `require(${webpack})(${options}, (error, stats) => { if (error || stats.hasErrors()) throw error ?? stats.toString() })`)
+    return read('dist/main.js')
+  },
+  esbuild: () => tool('esbuild', 'page.js', '--bundle', '--format=esm', '--minify'),
+  'the prebuilt file': () => read('page.js').replace(/import .*/, () =>
+    `const { createPeer } = await import(URL.createObjectURL(new Blob([${JSON.stringify(read('node_modules/pinet-mesh/dist/pinet-mesh.js'))}], { type: 'text/javascript' })))`)
+}
+
+test.for(Object.keys(bundlers))('row 22: %s gives a page that works, with no polyfill or configuration', async (name) => {
+  const car = await spawn({ name: 'car', listen: WS })
+  const site = await servePage(await bundlers[name]())
+  onTestFinished(() => site.close())
+  const { page, errors } = await chromium.open(site.url)
+  await page.waitForFunction(() => globalThis.askCar)
+  const answer = await page.evaluate((options) => globalThis.askCar(options), { secret: SECRET, connect: car.addresses })
+  expect([answer, errors]).toEqual(['hello', []])
+})
+
+test('row 22: it loads in a server-side render and with require, and importing starts nothing', async () => {
+  await tool('vite', 'build', '--ssr', 'server.js', '--outDir', 'ssr')
+  expect(await exec(folder, process.execPath, 'ssr/server.js')).toBe('function function\n')
+  expect(await exec(folder, process.execPath, 'required.cjs')).toBe('required true\n')
+})
