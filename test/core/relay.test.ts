@@ -35,7 +35,7 @@ test('a pit crew reaches a car through a relay, and again after the relay restar
   await pit.subscribe('lap', (lap) => laps.push(lap)).ready
   expect(Buffer.compare(await pit.call('pinet.echo', large, { to: 'car' }), large)).toBe(0)
   expect(pit.links()).toMatchObject([{ name: 'car', address }])
-  expect(pit.topology()[1].addresses).toEqual([address])
+  await expect.poll(() => pit.topology()[1].addresses).toEqual([address])
 
   await relay.stop()
   await until(() => car.status === 'offline' && pit.status === 'offline')

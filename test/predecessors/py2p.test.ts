@@ -1,0 +1,163 @@
+import { expect, test } from 'vitest'
+import { PROTOCOL } from '../../src/link/links.ts'
+import { peerOn, stockNode } from '../core/nodes.ts'
+import { fails, freePort, graph, memory, proxyTo, spawn, TCP } from '../support/peers.ts'
+import { range, record, until } from '../support/until.ts'
+
+/** What the users of py2p and js2p do. The seed-node command is in test/cli. */
+
+const star = (count) => range(count - 1).map((i) => [i + 1, 0])
+
+async function collect(iterable) {
+  const items = []
+  for await (const item of iterable) items.push(item)
+  return items
+}
+
+test('two subnets never meet, and the status lists why', async () => {
+  const network = memory()
+  const a = await network.spawn({ network: 'a' })
+  const b = await network.spawn({ network: 'b', connect: a.addresses })
+  await expect.poll(() => b.stats()).toMatchObject({ status: 'offline', errors: [{ code: 'WRONG_NETWORK' }] })
+  await fails(a.connect(b.addresses[0]), 'WRONG_NETWORK')
+  expect([a.peers(), b.peers()]).toEqual([[], []])
+})
+
+test('another version of the protocol is refused by name', async () => {
+  const future = await stockNode({ listen: ['/ip4/127.0.0.1/tcp/0'] })
+  await future.handle(PROTOCOL.replace(/[\d.]+$/, '99.0.0'), () => {})
+  const peer = await peerOn(await stockNode())
+  expect((await fails(peer.connect(`${future.getMultiaddrs()[0]}`), 'UNREACHABLE')).message).toMatch(/protocol version/)
+})
+
+test('peers hear of each other, and dial the outward address', async () => {
+  const seed = await spawn({ listen: TCP })
+  const listen = `tcp://127.0.0.1:${await freePort()}`
+  const outward = await proxyTo(listen)
+  const hidden = await spawn({ listen, announce: outward.address, connect: seed.addresses })
+  const newcomer = await spawn({ connect: seed.addresses, autoConnect: 4 })
+  await expect.poll(() => newcomer.links().find(({ id }) => id === hidden.id)?.address).toBe(outward.address)
+})
+
+test.each([[true, true], [true, false], [false, true]])('links are encrypted, and compressed if both agree: %s, %s', async (ours, theirs) => {
+  const receiver = await spawn({ listen: TCP, compress: theirs })
+  const proxy = await proxyTo(receiver.addresses[0])
+  const [wire, messages, text] = [[], record(receiver, 'message'), 'lap time '.repeat(10_000)]
+  proxy.tap = (chunk) => wire.push(chunk)
+  await (await spawn({ connect: proxy.address, compress: ours })).send(receiver.id, text)
+  expect((await until(() => messages[0])).data).toBe(text)
+  expect([Buffer.concat(wire).includes('lap time'), proxy.bytes.up < text.length / 2]).toEqual([false, ours && theirs])
+})
+
+test('a broadcast floods a mesh with cycles once, and a reply is private', async () => {
+  const peers = await graph(memory(), 4, [[0, 1], [1, 2], [2, 3], [3, 0], [1, 3]])
+  const inboxes = peers.map((peer) => record(peer, 'message'))
+  peers[2].on('message', ({ data, reply }) => data === 'anyone?' && reply('me'))
+  await peers[0].broadcast('anyone?')
+  await until(() => inboxes[0].length > 0)
+  for (const i of [0, 2]) await peers[i].broadcast('end')
+  await expect.poll(() => inboxes.map((inbox) => inbox.map(({ data }) => data)))
+    .toEqual([['me', 'end'], ['anyone?', 'end', 'end'], ['anyone?', 'end'], ['anyone?', 'end', 'end']])
+})
+
+test('a chain of handlers may consume a message, and the rest wait in a queue', async () => {
+  const [sender, receiver] = await graph(memory(), 2, star(2))
+  const [queue, seen] = [receiver.messages(), []]
+  receiver.use({ message: (message, next) => message.data === 'ping' ? seen.push('consumed') : next() })
+  receiver.use({ message: (message, next) => seen.push(message.data) && next() })
+  for (const data of ['one', 'ping', 'two']) await sender.broadcast(data)
+  await expect.poll(() => seen).toEqual(['one', 'consumed', 'two'])
+  await receiver.stop()
+  expect(await collect(queue)).toMatchObject([{ data: 'one' }, { data: 'two' }])
+})
+
+test('what a broken link lost is sent again', async () => {
+  const network = memory()
+  const [sender, receiver] = await graph(network, 2, star(2))
+  const messages = record(receiver, 'message')
+  network.hold(sender, receiver)
+  for (const i of range(3)) await sender.broadcast(i)
+  network.cut(sender, receiver)
+  await until(() => sender.status === 'offline')
+  network.heal()
+  await expect.poll(() => messages.map(({ data }) => data)).toEqual([0, 1, 2])
+})
+
+test('shared map: a key set before the others join is readable by all, in Chinese too', async () => {
+  const network = memory()
+  const first = await network.spawn()
+  const entries = [['test', 'hello'], ['测试', '成功']]
+  for (const [key, value] of entries) await first.sharedMap('notes').set(key, value)
+  for (const name of ['second', 'third']) {
+    const map = (await network.spawn({ name, connect: first.addresses })).sharedMap('notes')
+    await map.ready
+    expect(new Map(map)).toEqual(new Map(entries))
+  }
+})
+
+test('shared map: a leased key refuses another writer, and there is no lease unless asked', async () => {
+  const peers = await graph(memory(), 2, star(2))
+  const [holder, other] = peers.map((peer) => peer.sharedMap('leased', { leaseMs: 60_000 }))
+  const free = peers.map((peer) => peer.sharedMap('free'))
+  await holder.set('driver', 1)
+  await fails(other.set('driver', 2), 'LEASED')
+  await holder.set('driver', 3)
+  for (const [i, map] of free.entries()) await map.set('driver', i)
+  await expect.poll(() => [holder, other, ...free].map((map) => map.get('driver'))).toEqual([3, 3, 1, 1])
+})
+
+test('shared map: three concurrent merges into an absent key give the union, with events', async () => {
+  const maps = (await graph(memory(), 3, star(3))).map((peer) => peer.sharedMap('setup'))
+  const changes = record(maps[0], 'change')
+  await Promise.all(maps.map((map, i) => map.merge('car', { [`f${i}`]: i })))
+  const union = { f0: 0, f1: 1, f2: 2 }
+  await expect.poll(() => maps.map((map) => map.get('car'))).toEqual([union, union, union])
+  await maps[1].delete('car')
+  await expect.poll(() => changes.slice(-2)).toMatchObject([{ type: 'set', value: union }, { type: 'delete', key: 'car' }])
+})
+
+test('DHT: a key set before the others join is readable by all, and outlasts the first member', async () => {
+  const [first, ...others] = await graph(memory(), 4, star(4))
+  const entries = [['test', 'hello'], ['测试', '成功']]
+  await first.dht.join()
+  await first.dht.setMany(entries)
+  for (const peer of others) await peer.dht.join()
+  await first.dht.leave()
+  for (const peer of [first, ...others]) {
+    for (const [key, value] of entries) expect(await peer.dht.get(key)).toBe(value)
+  }
+  expect(others.map(({ dht }) => dht.ring().stored)).toEqual([2, 2, 2])
+})
+
+test('DHT: a client that stores nothing has the dictionary methods, merges and key events', async () => {
+  const peers = await graph(memory(), 3, star(3))
+  const { dht } = peers[2]
+  for (const peer of peers.slice(0, 2)) await peer.dht.join()
+  const events = []
+  await dht.watch((event) => events.push(event)).ready
+  await dht.set('a', 1)
+  await Promise.all(peers.map((peer, i) => peer.dht.merge('car', { [`f${i}`]: i })))
+  const union = { f0: 0, f1: 1, f2: 2 }
+  expect(Object.fromEntries(await collect(dht.entries()))).toEqual({ a: 1, car: union })
+  expect([(await collect(dht.keys())).sort(), (await collect(dht.values())).length]).toEqual([['a', 'car'], 2])
+  expect([await dht.has('a'), await dht.pop('a'), await dht.has('a'), await dht.get('a')]).toEqual([true, 1, false, undefined])
+  expect([await dht.delete('car'), dht.ring().stored]).toEqual([true, 0])
+  await expect.poll(() => events.filter(({ key }) => key === 'a')).toMatchObject([{ type: 'set', value: 1 }, { type: 'delete' }])
+})
+
+test('DHT: find, next and previous, five copies, and a read that outlives two of them', async () => {
+  const network = memory()
+  const [client, ...members] = await graph(network, 7, star(7))
+  for (const { dht } of members) await dht.join()
+  const ring = members.toSorted((a, b) => a.dht.ring().self.position - b.dht.ring().self.position)
+  await expect.poll(() => ring.map(({ dht }) => [dht.ring().predecessor?.id, dht.ring().successor?.id]))
+    .toEqual(ring.map((_, i) => [ring.at(i - 1).id, ring[(i + 1) % 6].id]))
+  await client.dht.set('key', 'value')
+  const { owner, replicas, position } = await client.dht.lookup('key')
+  expect(owner.id).toBe((ring.find(({ dht }) => dht.ring().self.position >= position) ?? ring[0]).id)
+  await expect.poll(() => members.filter(({ dht }) => dht.ring().stored === 1).map(({ id }) => id).sort())
+    .toEqual(replicas.map(({ id }) => id).sort())
+  expect(replicas).toHaveLength(5)
+  await network.kill(replicas.slice(0, 2))
+  expect(await client.dht.get('key')).toBe('value')
+})
