@@ -39,7 +39,7 @@ test('peers hear of each other, and dial the outward address', async () => {
   await expect.poll(() => newcomer.links().find(({ id }) => id === hidden.id)?.address).toBe(outward.address)
 })
 
-test.each([[true, true], [true, false], [false, true]])('links are encrypted, and compressed if both agree: %s, %s', async (ours, theirs) => {
+test.each([[true, true], [true, false], [false, true]])('links are encrypted, and compress if both do: %s, %s', async (ours, theirs) => {
   const receiver = await spawn({ listen: TCP, compress: theirs })
   const proxy = await proxyTo(receiver.addresses[0])
   const [wire, messages, text] = [[], record(receiver, 'message'), 'lap time '.repeat(10_000)]
@@ -149,12 +149,18 @@ test('DHT: find, next and previous, five copies, and a read that outlives two of
   const network = memory()
   const [client, ...members] = await graph(network, 7, star(7))
   for (const { dht } of members) await dht.join()
-  const ring = members.toSorted((a, b) => a.dht.ring().self.position - b.dht.ring().self.position)
-  await expect.poll(() => ring.map(({ dht }) => [dht.ring().predecessor?.id, dht.ring().successor?.id]))
-    .toEqual(ring.map((_, i) => [ring.at(i - 1).id, ring[(i + 1) % 6].id]))
+  // Members that join close together may still move apart.
+  const ring = await until(() => {
+    const seats = client.dht.ring().members
+    const isSettled = ({ id, position }, i) => {
+      const { self, predecessor, successor } = members.find((peer) => peer.id === id).dht.ring()
+      return self?.position === position && predecessor?.id === seats.at(i - 1).id && successor?.id === seats[(i + 1) % 6].id
+    }
+    return new Set(seats.map(({ position }) => position.toFixed(3))).size === 6 && seats.every(isSettled) && seats
+  })
   await client.dht.set('key', 'value')
   const { owner, replicas, position } = await client.dht.lookup('key')
-  expect(owner.id).toBe((ring.find(({ dht }) => dht.ring().self.position >= position) ?? ring[0]).id)
+  expect(owner.id).toBe((ring.find((seat) => seat.position >= position) ?? ring[0]).id)
   await expect.poll(() => members.filter(({ dht }) => dht.ring().stored === 1).map(({ id }) => id).sort())
     .toEqual(replicas.map(({ id }) => id).sort())
   expect(replicas).toHaveLength(5)
