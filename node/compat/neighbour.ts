@@ -21,7 +21,7 @@ export class Neighbour implements Outsider {
   readonly listens: boolean
   readonly ask: Outsider['ask']
   readonly #data: Record<string, unknown> = {}
-  #detach?: () => void
+  #detach?: (reason: 'stopped' | 'lost') => void
 
   constructor(private readonly context: Context, readonly wire: Wire, private readonly speech: Speech) {
     const { peer, permissions } = context
@@ -45,8 +45,8 @@ export class Neighbour implements Outsider {
     this.wire.events.emit('attach')
   }
 
-  detach(): void {
-    this.#detach?.()
+  detach(saidGoodbye = false): void {
+    this.#detach?.(saidGoodbye ? 'stopped' : 'lost')
   }
 
   /** Raises a `message` event from it, or throws why not. */

@@ -9,7 +9,6 @@ import { checkSize } from '../codec/index.ts'
 import { denied, MESSAGES, permits } from '../link/permissions.ts'
 import { type Entry, EntryType } from '../mesh/entries.ts'
 import type { Mesh } from '../mesh/index.ts'
-import { byTarget } from '../mesh/locators.ts'
 import { linkName, type Session } from '../mesh/session.ts'
 import { MOST_UNREAD } from '../mesh/subscription.ts'
 import { type Outsider, Outsiders } from './outsiders.ts'
@@ -46,11 +45,11 @@ export class Messages {
   }
 
   async send(target: string, data: unknown, options: RequestOptions = {}): Promise<void> {
-    const { caller, codec, feed } = this.#mesh
+    const { codec, feed } = this.#mesh
     const entry = this.#entry(codec.encode(data))
-    const outsider = this.#mesh.directory.find(target) ? undefined : this.outsiders.find(target)
-    if (outsider !== undefined) return outsider.send(data)
-    await caller.locate(byTarget(this.#mesh, target), options, (to) => {
+    await this.outsiders.locate(target, options, (to) => {
+      // From the encoding, since the caller may have changed `data` during the wait.
+      if ('listens' in to) return to.send(codec.decode(entry.payload))
       if (!mayReceive(to)) throw new PinetError('DENIED', `${quote(to.info.name)} is a guest whose invite does not let it receive messages.`)
       checkSize(entry.payload, to.maxMessageBytes, 'the receiver\'s or a forwarder\'s')
       return feed.post(entry, () => [to])

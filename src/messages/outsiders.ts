@@ -1,9 +1,11 @@
 import type { PeerInfo, RequestOptions } from '../api/common.ts'
-import type { LinkInfo } from '../api/peer.ts'
+import type { LinkInfo, PeerEvents } from '../api/peer.ts'
 import { Emitter } from '../base/emitter.ts'
 import { PinetError, quote } from '../base/errors.ts'
 import type { Mesh } from '../mesh/index.ts'
+import { byTarget } from '../mesh/locators.ts'
 import { checkRequestOptions } from '../mesh/requests/service.ts'
+import type { Session } from '../mesh/session.ts'
 
 /** A call, or a read or write of a variable. */
 export interface Question {
@@ -27,8 +29,16 @@ export interface Outsider {
   close(): void
 }
 
+type Reason = PeerEvents['leave'][1]
+
+interface OutsiderEvents {
+  attach: [Outsider]
+  detach: [Outsider, Reason]
+  message: [Outsider, data: unknown]
+}
+
 export class Outsiders {
-  readonly events = new Emitter<{ attach: [Outsider], detach: [Outsider], message: [Outsider, data: unknown] }>()
+  readonly events = new Emitter<OutsiderEvents>()
   readonly all = new Set<Outsider>()
   readonly #mesh: Mesh
 
@@ -37,11 +47,11 @@ export class Outsiders {
   }
 
   /** Returns the function that detaches it. */
-  attach(outsider: Outsider): () => void {
+  attach(outsider: Outsider): (reason: Reason) => void {
     this.all.add(outsider)
     this.events.emit('attach', outsider)
-    return () => {
-      if (this.all.delete(outsider)) this.events.emit('detach', outsider)
+    return (reason) => {
+      if (this.all.delete(outsider)) this.events.emit('detach', outsider, reason)
     }
   }
 
@@ -59,6 +69,15 @@ export class Outsiders {
     const over = new AbortController()
     const late = (): PinetError => new PinetError('TIMEOUT', `${quote(target)} did not answer ${quote(question.name)} within ${options.timeoutMs ?? timeoutMs} ms. It may have run. Raise timeoutMs if it needs longer.`)
     return caller.wait(outsider.ask(question, over.signal), options, late).finally(() => over.abort())
+  }
+
+  /** Waits for the peer that `target` names or, failing that, the outsider, and runs `found` on it. */
+  locate<T>(target: string, options: RequestOptions, found: (to: Session | Outsider) => T): Promise<Awaited<T>> {
+    const { caller, self } = this.#mesh
+    const locator = byTarget(this.#mesh, target)
+    const find = (): Session | Outsider | undefined => locator.find() ?? this.find(target)
+    // An outsider has no session, so this peer's own stands in to end the search.
+    return caller.locate({ ...locator, find: () => find() && self }, options, () => found(find() ?? self))
   }
 
   find(target: string): Outsider | undefined {

@@ -32,9 +32,9 @@ export class Presence {
       events.emit('join', outsider.info)
       mesh.caller.search()
     })
-    outsiders.events.on('detach', (outsider) => {
+    outsiders.events.on('detach', (outsider, reason) => {
       events.emit('unlink', outsider.link())
-      events.emit('leave', outsider.info, 'lost')
+      events.emit('leave', outsider.info, reason)
     })
     this.#mesh = mesh
     this.#events = events
@@ -59,11 +59,7 @@ export class Presence {
   }
 
   async waitFor(target: string, options: RequestOptions): Promise<PeerInfo> {
-    const locator = byTarget(this.#mesh, target)
-    const find = (): { info: PeerInfo } | undefined => locator.find() ?? this.#outsiders.find(target)
-    // An outsider has no session, so this peer's own stands in to end the search.
-    const search = { ...locator, find: () => find() && this.#mesh.self }
-    return this.#mesh.caller.locate(search, options, (self) => (find() ?? self).info)
+    return this.#outsiders.locate(target, options, ({ info }) => info)
   }
 
   async disconnect(target: string): Promise<void> {

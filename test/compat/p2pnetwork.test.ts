@@ -94,6 +94,15 @@ test('as acceptor it gives an id with no colon, and pauses after it', async () =
   expect(node.times.at(-1) - start).toBeGreaterThan(150)
 })
 
+test('send waits for a node to appear', async () => {
+  const { peer, address } = await setUp()
+  const sent = peer.send('late', 'waiting for you')
+  const node = await dial(address)
+  node.write('late:1')
+  await sent
+  expect(`${await node.upTo(4)}`).toBe('car_1waiting for you')
+})
+
 test('a node cannot take the name of a peer', async () => {
   const { peer, address } = await setUp()
   await join(address, peer.id)

@@ -86,7 +86,8 @@ test('values that JSON lacks come in their nearest form', async () => {
 
 test('a client is a neighbour: messages, replies, broadcasts from afar, and a goodbye', async () => {
   const { edge, car, client } = await setUp()
-  const [messages, left] = [record(edge, 'message'), record(edge, 'leave')]
+  const [messages, left] = [record(edge, 'message'), []]
+  edge.on('leave', (...args) => left.push(args))
   for (const byte of Buffer.from('{"type":"msg","msg":"汉}字"}\n')) {
     client.write(Uint8Array.of(byte))
     await sleep(1)
@@ -104,7 +105,7 @@ test('a client is a neighbour: messages, replies, broadcasts from afar, and a go
   for (const msg of ['one', { two: 2 }, 'three']) expect(await client.next()).toEqual({ type: 'msg', msg })
   client.write('"closing"')
   await client.closed()
-  expect(left).toEqual([from])
+  expect(left).toEqual([[from, 'stopped']])
 })
 
 test('the mesh gets and sets a client\'s variables, but a client has no actions', async () => {

@@ -57,7 +57,8 @@ class Conversation {
       if (chunk === undefined) return
       if (!this.#documents.endsLines && now() - since > SILENCE_MS) this.#documents.noteSilence()
       for (const parsed of this.#documents.push(chunk)) {
-        if (wire.isClosing || ('value' in parsed && parsed.value === GOODBYE)) return
+        if (wire.isClosing) return
+        if ('value' in parsed && parsed.value === GOODBYE) return this.#neighbour.detach(true)
         try {
           if ('error' in parsed) throw parsed.error
           this.#receive(parsed.value, parsed.size)
