@@ -27,6 +27,7 @@ const CURES: ReadonlyArray<readonly [string, string]> = [
   ['`tls: { cert, key }`', '--cert and --key'],
   ['Remove `listen`', 'Remove --listen'],
   ['Raise timeoutMs', 'Raise --timeout'],
+  ['Call dht.join() on at least one.', '"pinet up" runs one that does.'],
   ['with peer.invite()', 'with "pinet invite"']
 ]
 
