@@ -213,7 +213,7 @@ const TABLE: Record<string, Command> = {
     summary: 'Serve a web page that shows the mesh live',
     details: 'Prints a link to open. It also works for a mesh that listens only on TCP. With an invite, the page ' +
       'can do only what that grants.',
-    flags: ['host', 'port', ...CONNECTION],
+    flags: ['host', 'port', ...CONNECTION.filter((flag) => flag !== 'sign')],
     examples: ['inspect -c car.local:4000'],
     endless: true,
     load: async () => (await import('./commands/inspect.ts')).inspect

@@ -19,7 +19,7 @@ const TABLE = {
   network: { value: 'name', help: 'The mesh\'s network, if it has one' },
   name: { value: 'name', help: 'What other peers call this one' },
   ca: { value: 'file', help: 'The authority to trust for wss://, as PEM' },
-  sign: { help: 'For a mesh whose peers sign what they send' },
+  sign: { help: 'Accept only what its origin has signed' },
   timeout: { value: 'time', help: 'How long to wait for an answer (default 10s)' },
   wait: { help: 'Keep trying until the timeout, if it is not there yet' },
 

@@ -18,7 +18,8 @@ test('pinet inspect shows a mesh that listens only on TCP', async () => {
   const secret = 'a b&c#d+é'
   const { peer } = await car({ secret, network: 'race' })
   const speed = peer.vars.define('speed', 61.5)
-  const { child, link, errors, variables } = await inspect(peer.addresses[0], { PINET_SECRET: secret }, '--network', 'race')
+  const env = { PINET_SECRET: secret }
+  const { child, link, errors, variables } = await inspect(peer.addresses[0], env, '--network', 'race')
   expect(link).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/#connect=ws/)
   await expect.poll(variables).toContain('61.5')
   speed.set(88.25)

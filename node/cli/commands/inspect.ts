@@ -40,8 +40,8 @@ export async function inspect(context: Context): Promise<void> {
 }
 
 /** A browser sends no fragment to the server. */
-function fragmentOf(connect: string, { secret, invite, network, sign }: Admission): string {
-  const fields = Object.entries({ connect, secret, invite, network, sign: sign ? 'true' : undefined })
+function fragmentOf(connect: string, { secret, invite, network }: Admission): string {
+  const fields = Object.entries({ connect, secret, invite, network })
   return new URLSearchParams(fields.flatMap(([name, value]) => value === undefined ? [] : [[name, value]])).toString()
 }
 
