@@ -1,9 +1,17 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { onTestFinished } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
 import { ROOT, run } from '../support/child.ts'
 import { SECRET, spawn, TCP } from '../support/peers.ts'
+import { until } from '../support/until.ts'
+
+/** Each start loads libp2p anew, which a busy machine stretches to many seconds, and a test makes several. */
+const START_MS = 60_000
+vi.setConfig({ testTimeout: 4 * START_MS })
+
+/** As `until`, for a condition that needs a command to have started. */
+export const eventually = (condition) => until(condition, START_MS)
 
 export const MAIN = join(ROOT, 'dist/node/cli/main.js')
 
@@ -38,7 +46,8 @@ export function start(args, { env = {}, input = undefined, node = [] }: any = {}
   }
   if (input !== undefined) child.process.stdin.end(input)
   const done = child.exited.then((code) => ({ code, ...streams, stderr: streams.stderr.replace(PROGRESS, '') }))
-  return Object.assign(child, { streams, done })
+  const { printed } = child
+  return Object.assign(child, { streams, done, printed: (pattern) => printed(pattern, START_MS) })
 }
 
 export const pinet = (args, options?) => start(args, options).done

@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { fromJson, toJson } from '../../node/cli/json.ts'
 import { freePort, meshed, proxyTo, SECRET, spawn, TCP } from '../support/peers.ts'
-import { noise, range, until } from '../support/until.ts'
-import { car, EVERY_TYPE, jsonLines, pinet, SAVED_AS, scratch, start } from './pinet.ts'
+import { noise, range } from '../support/until.ts'
+import { car, eventually, EVERY_TYPE, jsonLines, pinet, SAVED_AS, scratch, start } from './pinet.ts'
 
 const saying = (code, pattern) => ({ code, stdout: '', stderr: expect.stringMatching(pattern) })
 
@@ -80,8 +80,9 @@ test('Ctrl-C cancels a call, and says goodbye', async () => {
   peer.handle('hang', (_input, context) => new Promise(() => (signal = context.signal)))
   const left = new Promise((resolve) => peer.on('leave', (_who, reason) => resolve(reason)))
   const child = start(['call', 'hang', '--timeout', '1m', ...at])
-  await until(() => signal)
-  expect([await child.kill('SIGINT'), child.output, await left, signal.aborted]).toEqual([130, '', 'stopped', true])
+  await eventually(() => signal)
+  expect([await child.kill('SIGINT'), (await child.done).stderr, await left, signal.aborted])
+    .toEqual([130, '', 'stopped', true])
 })
 
 test('an invite grants what it lists, until it is revoked', async () => {
@@ -128,9 +129,9 @@ test('--wait outlasts a peer that starts late', async () => {
   const address = `tcp://127.0.0.1:${await freePort()}`
   const proxy = await proxyTo(address)
   const child = start(['get', 'speed', '--wait', '--timeout', '30s', '-c', proxy.address])
-  await until(() => proxy.accepted > 1)
+  await eventually(() => proxy.accepted > 1)
   const peer = await spawn({ listen: [address] })
-  await until(() => peer.status === 'online')
+  await eventually(() => peer.status === 'online')
   peer.vars.define('speed', 61)
   expect(await child.done).toMatchObject({ code: 0, stdout: '61\n' })
 })

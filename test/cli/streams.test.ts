@@ -1,8 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { freePort, spawn, WS } from '../support/peers.ts'
-import { until } from '../support/until.ts'
-import { car, EVERY_TYPE, jsonLines, pinet, scratch, start } from './pinet.ts'
+import { car, eventually, EVERY_TYPE, jsonLines, pinet, scratch, start } from './pinet.ts'
 
 const HEADER = '{"format":"pinet-recording","version":1}\n'
 
@@ -42,11 +41,11 @@ test('what record had written before a kill stands in for the car, with its type
   const path = scratch()
   const recorder = start(['record', path, '--topic', 'motor.*', '--topic', '*.temp', '--variable', '**', ...at])
   await recorder.printed(/Recording\./)
-  await until(() => readFileSync(path, 'utf8').includes('speed'))
+  await eventually(() => readFileSync(path, 'utf8').includes('speed'))
   peer.publish('motor.temp', EVERY_TYPE)
   peer.publish('other', 0)
   speed.set(new Date(5))
-  await until(() => readFileSync(path, 'utf8').split('\n').length > 4)
+  await eventually(() => readFileSync(path, 'utf8').split('\n').length > 4)
   await recorder.kill('SIGKILL')
 
   const player = start(['replay', path, '--listen', WS])
@@ -75,7 +74,7 @@ test('record replaces a file only with --force, and only once it is in the mesh'
 
   const guest = { env: { PINET_SECRET: '', PINET_INVITE: peer.invite({ read: ['speed'] }) } }
   const recorder = start(['record', path, '--force', ...at], guest)
-  await until(() => readFileSync(path, 'utf8').includes('speed'))
+  await eventually(() => readFileSync(path, 'utf8').includes('speed'))
   expect([await recorder.kill('SIGINT'), recorder.streams.stdout]).toEqual([0, ''])
   expect(jsonLines(readFileSync(path, 'utf8'))).toEqual([
     { format: 'pinet-recording', version: 1, started: expect.any(String) },
@@ -104,6 +103,6 @@ test('replay --loop goes round until Ctrl-C, and never finds its mesh in the env
   peer.subscribe('tick', (data) => got.push(data))
   const child = start(['replay', path, '--loop', '--from', 'b', ...at])
   expect((await pinet(['replay', path], { env: { PINET_CONNECT: at[1] } })).code).toBe(2)
-  await until(() => got.length >= 3)
+  await eventually(() => got.length >= 3)
   expect([await child.kill('SIGINT'), new Set(got)]).toEqual([0, new Set([2])])
 })
