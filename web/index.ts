@@ -33,7 +33,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
   const settings = resolveSettings(options, NODE_ONLY)
   for (const option of NODE_ONLY) {
     if ([options[option] || []].flat().length === 0) continue
-    if (option === 'dataDir') throw invalid('The option `dataDir` needs Node. A browser keeps its data in memory: leave it out.')
+    if (option === 'dataDir') throw invalid('The option `dataDir` needs Node. In a browser, leave it out.')
     throw invalid(`The option \`${option}\` needs Node. A browser only dials: give \`connect\` a ws:// address.`)
   }
   const key = await generateKeyPair('Ed25519')

@@ -55,7 +55,8 @@ export async function replay(
   const read = windowOn(file, size)
   const header = await read(0, HEADER_BYTES)
   if (header === undefined) return { length: 0, damage: size === 0 ? 'it is empty' : 'its header is cut short' }
-  const isSound = header.toString('latin1', 0, 10) === MAGIC && header.readUInt32BE(18) === crc32(header.subarray(0, 18))
+  const isSound = header.toString('latin1', 0, 10) === MAGIC &&
+    header.readUInt32BE(18) === crc32(header.subarray(0, 18))
   const committed = header.readUIntBE(12, 6)
   if (isSound && header.readUInt16BE(10) !== VERSION) {
     throw new PinetError('STORAGE', `The data file ${path} has format ${header.readUInt16BE(10)}, and this version of pinet-mesh reads format ${VERSION}. Upgrade it.`)

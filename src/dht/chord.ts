@@ -149,7 +149,9 @@ export class Chord implements View {
     for (let reach = POSITIONS / 2; last !== undefined && reach >= 1; reach /= 2) {
       const target = (this.self.position + reach) % POSITIONS
       if (covers({ from: this.self.position, to: last.position }, target)) break
-      const found = await this.lookup(target)
+      // The old finger is usually still right, and then one question confirms it.
+      const old = this.#far.findLast((node) => this.#distanceTo(node) >= reach)
+      const found = (old && await this.lookup(target, old)) ?? await this.lookup(target)
       if (found !== undefined) far.push(found.owner)
     }
     if (this.#stopped) return
@@ -174,7 +176,7 @@ export class Chord implements View {
     this.successors = nodes
     this.#fingers = undefined
     if (this.predecessor !== undefined) void this.#ask(this.predecessor, 'nudge')
-    this.#hurry()
+    if (!isSame(nodes[0], old[0])) this.#hurry()
     this.#host.onChange?.()
   }
 

@@ -14,6 +14,10 @@ import { DHT, type Roster } from './roster.ts'
 /** Requests for keys this close together wait for one lookup, since its answer will probably cover them all. */
 const LOOKUP_WIDTH = POSITIONS / 64
 
+const NO_RING = 'There is no ring: no peer in reach has joined the DHT.'
+const UNSETTLED = 'The key\'s owner and a majority of its copies could not be reached in time: the ring is ' +
+  'changing, or members do not answer. Nothing was changed. Try again, or raise timeoutMs.'
+
 type Right = 'read' | 'write'
 
 /** What a lookup found. */
@@ -37,7 +41,7 @@ export class Client {
     this.#anyMember = {
       find: () => mesh.directory.nearest('ring', DHT),
       hopeless: () => mesh.isShutOut && this.#anyMember.find() === undefined,
-      missing: () => explainAbsence(mesh, 'NO_QUORUM', 'There is no ring: no peer in reach has joined the DHT.', ' Call dht.join() on at least one.')
+      missing: () => explainAbsence(mesh, 'NO_QUORUM', NO_RING, ' Call dht.join() on at least one.')
     }
     roster.events.on('change', () => (this.#routes = []))
   }
@@ -93,7 +97,7 @@ export class Client {
   }
 
   async #lookup(member: Session, position: number, right: Right, deadline?: Deadline): Promise<Route | undefined> {
-    const answer = await this.#wire.ask(member, right, ['lookup', position], deadline?.left).catch((thrown: unknown) => {
+    const answer = await this.#wire.ask(member, right, ['lookup', position], deadline?.left).catch((thrown) => {
       if (hasCode(thrown, 'PEER_LOST', 'TIMEOUT')) return null
       throw thrown
     })
@@ -110,5 +114,5 @@ export class Client {
 
   readonly #unsettled = (): PinetError => this.#anyMember.find() === undefined
     ? this.#anyMember.missing()
-    : new PinetError('NO_QUORUM', 'The key\'s owner and a majority of its copies could not be reached in time: the ring is changing, or members do not answer. Nothing was changed. Try again, or raise timeoutMs.')
+    : new PinetError('NO_QUORUM', UNSETTLED)
 }

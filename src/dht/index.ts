@@ -194,7 +194,8 @@ export class ChordDht implements Dht {
     read: (pair: unknown[]) => T
   ): AsyncGenerator<T, void> {
     for (let cursor = 0; cursor < POSITIONS;) {
-      const answer = await this.#client.ask(cursor, 'read', this.#begin(options, 'read'), () => ['scan', cursor, withValues])
+      const deadline = this.#begin(options, 'read')
+      const answer = await this.#client.ask(cursor, 'read', deadline, () => ['scan', cursor, withValues])
       const [next, page] = readList(answer)
       if (readCount(next) <= cursor) throw malformed('a page that leads nowhere')
       cursor = readCount(next)

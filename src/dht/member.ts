@@ -181,6 +181,7 @@ export class Member {
   #remember(name: string, value: number): void {
     const { storage, codec, reporter } = this.#mesh
     if (this.#recall(name) === value) return
-    storage?.table('ring').set(name, codec.encode(value)).catch((thrown) => reporter.error(toPinetError(thrown, 'STORAGE')))
+    storage?.table('ring').set(name, codec.encode(value))
+      .catch((thrown: unknown) => reporter.error(toPinetError(thrown, 'STORAGE')))
   }
 }

@@ -45,8 +45,9 @@ export class Copier {
       },
       compare: async ([start, end, digests, pushing]) => {
         const theirs = readList(digests)
+        const hasNothing = (i: number): boolean => pushing === true && theirs[i] === 0
         const answers = split([readCount(start, POSITIONS), readCount(end, POSITIONS)])
-          .map((span, i) => replica.digest(span) === theirs[i] || (pushing === true && theirs[i] === 0) || this.#list(span))
+          .map((span, i) => replica.digest(span) === theirs[i] || hasNothing(i) || this.#list(span))
         if (pushing !== true) return answers
         // The sender may drop its copies on the strength of this answer.
         checkKeeps()

@@ -102,7 +102,7 @@ export class Wire {
     const parcels = this.#parcels.get(session) ?? new Map<string, Parcel>()
     const waiting = [...parcels.values()].reduce((sum, parcel) => sum + parcel.bytes, bytes.length)
     if (waiting > maxQueueBytes + maxMessageBytes) {
-      throw new PinetError('OVERLOADED', 'Too many large writes are under way. Await some first, or raise limits.maxQueueBytes.')
+      throw new PinetError('OVERLOADED', `${waiting} bytes of large writes are under way. Await some first, or raise limits.maxQueueBytes.`)
     }
     const parcel = parcels.get(name) ?? { parts: new Map(), done: Promise.withResolvers(), bytes: 0 }
     parcel.parts.set(readCount(index, total - 1), bytes)

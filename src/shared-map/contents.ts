@@ -48,7 +48,8 @@ export class Contents {
   /** The entries that a write makes, still without versions. Throws if the write cannot be made. */
   plan(write: Write): Item[] {
     const { key } = write
-    if (write.type !== 'merge') return [{ key: JSON.stringify([key]), value: 'value' in write ? write.value : undefined }]
+    if (write.type === 'delete') return [{ key: JSON.stringify([key]) }]
+    if (write.type === 'set') return [{ key: JSON.stringify([key]), value: write.value }]
     const fields = checkFields(this.codec.decode(write.value))
     // Only for its checks: the old value is an object, and the new one is within the limits.
     this.codec.borrow(merged(this.get(key), fields))
@@ -101,6 +102,7 @@ function pathOf(entry: Item): Path {
     throw malformed('a bad key')
   }
   const [key, field] = isArray(path) ? path : []
-  if (typeof key === 'string' && (field === undefined || field === null || typeof field === 'string')) return [key, field]
+  const isField = field === undefined || field === null || typeof field === 'string'
+  if (typeof key === 'string' && isField) return [key, field]
   throw malformed('a bad key')
 }

@@ -83,7 +83,8 @@ export class MapHandle implements SharedMap {
   on(event: 'change', listener: (change: MapChange) => unknown): () => void {
     checkKeys('event', { [event]: true }, ['change'])
     checkFunction('The listener', listener)
-    const tell = (key: string): unknown => listener({ type: this.has(key) ? 'set' : 'delete', key, value: this.get(key) })
+    const tell = (key: string): unknown =>
+      listener({ type: this.has(key) ? 'set' : 'delete', key, value: this.get(key) })
     return this.#readable.events.on('change', (key) => this.#mesh.reporter.run('change', tell, [key]))
   }
 

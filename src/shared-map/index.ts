@@ -42,7 +42,9 @@ export class SharedMaps {
     const wanted = checkPositive('leaseMs', options.leaseMs)
     const leaseMs = wanted && Math.min(Math.ceil(wanted), LONGEST_LEASE_MS)
     if (mesh.isStopped) throw stopped()
-    if (!permits(permissions, 'read', fullName) && !permits(permissions, 'write', fullName)) throw denied('read', fullName)
+    if (!permits(permissions, 'read', fullName) && !permits(permissions, 'write', fullName)) {
+      throw denied('read', fullName)
+    }
 
     const known = this.#open.get(fullName)
     if (known !== undefined) {

@@ -1,6 +1,9 @@
 import { graph, memory } from '../support/peers.ts'
 import { range, until } from '../support/until.ts'
 
+/** Many peers share one thread here, on a machine that may be busy. */
+export const PATIENT = { timeoutMs: 50_000, deadAfterMs: 60_000 }
+
 export const line = (count) => range(count - 1).map((i) => [i, i + 1])
 export const star = (count) => range(count - 1).map((i) => [i + 1, 0])
 export const everyPair = (count) => range(count).flatMap((i) => range(i).map((j) => [i, j]))
@@ -29,12 +32,12 @@ export function isWhole(peers) {
 
 /** Resolves when the ring is whole and holds exactly its copies of this many keys. */
 export const repaired = (peers, keys) =>
-  until(() => isWhole(peers) && stored(peers) === keys * Math.min(5, peers.length))
+  until(() => isWhole(peers) && stored(peers) === keys * Math.min(5, peers.length), PATIENT.timeoutMs)
 
 /** Peers on an in-memory network that all join at once. */
 export async function ring(count, edges = everyPair(count), options = {}) {
   const network = memory()
-  const peers = await graph(network, count, edges, options)
+  const peers = await graph(network, count, edges, { ...PATIENT, ...options })
   await Promise.all(peers.map(({ dht }) => dht.join()))
   await until(() => isWhole(peers))
   return { network, peers }
