@@ -1,4 +1,5 @@
 import { toPinetError } from '../base/errors.ts'
+import { atMost } from '../base/time.ts'
 import type { Mesh } from '../mesh/index.ts'
 import { Copier } from '../replica/copier.ts'
 import type { Entry } from '../replica/entry.ts'
@@ -18,6 +19,8 @@ import { COPIES, evenSlot, freeSlot, SLOTS, undisputedSlot } from './slots.ts'
  * of a key, and the leap puts its writes and deletes after all those from before the partition.
  */
 const EPOCH = 2 ** 26
+/** How long a join waits for peers that are not on the ring, which may be frozen tabs. */
+const INTRODUCTION_MS = 3000
 
 /** A peer that stores a share of the DHT. It exists from the first `join` on. */
 export class Member {
@@ -34,13 +37,15 @@ export class Member {
   #goal = Promise.withResolvers<void>()
   /** It keeps the keys from here up to its own position. */
   #keepsFrom = 0
+  /** Peers that join at one moment must hear of each other before they serve, or each is briefly a ring of one. */
+  #isIntroduced = false
 
   constructor(mesh: Mesh, roster: Roster, wire: Wire) {
     this.#mesh = mesh
     this.#roster = roster
     const replica = this.replica = new Replica(mesh.storage?.table('dht'))
     const copier = this.#copier = new Copier(wire, replica, (entries) => this.#take(entries))
-    const share = (): Share | undefined => this.seat?.share
+    const share = (): Share | undefined => this.#isIntroduced ? this.seat?.share : undefined
     const seat = (): Seat => {
       if (this.seat === undefined) throw notOnRing()
       return this.seat
@@ -68,7 +73,14 @@ export class Member {
   join(): Promise<void> {
     if (this.seat === undefined) {
       this.#setGoal()
+      const goal = this.#goal
+      this.#isIntroduced = false
       this.#sit(this.#recall('slot', SLOTS - 1) ?? freeSlot(this.#roster.members))
+      void atMost(INTRODUCTION_MS, this.#mesh.confirm()).then(() => {
+        if (this.#goal !== goal || this.seat === undefined) return
+        this.#isIntroduced = true
+        this.#repair.wake()
+      })
     }
     return this.#goal.promise
   }
@@ -120,7 +132,7 @@ export class Member {
     withdrawOld?.()
     this.#withdraw ??= this.#mesh.offer('ring', DHT)
     const seat: Seat = new Seat(this.#mesh, this.#roster, this.#copier, slot, () => {
-      if (this.seat === seat) this.#repair.wake()
+      if (this.seat === seat && this.#isIntroduced) this.#repair.wake()
     })
     this.seat = seat
     this.#roster.refresh()

@@ -60,7 +60,7 @@ test('any joins, leaves, crashes and partitions end as one ring that finds every
   }), { seed: 1, numRuns: 100 })
 })
 
-test('a quiet node asks about one question in 30 s', async () => {
+test('a quiet node asks a question or two in 30 s', async () => {
   const simulator = new Simulator(1)
   range(2).forEach(() => simulator.add())
   await simulator.run(120_000)

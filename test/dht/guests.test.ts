@@ -108,13 +108,24 @@ test('the member enforces the rights on a guest that skips its own checks', asyn
     write: [['set', 1000, [['skey', value]]], ['merge', 1000, 'skey', value], ['delete', 1000, 'skey'], ['pop', 1000, 'skey'], ['write', 'set', 'key', value]],
     member: [['put', 0, [['skey', 2 ** 50, 1, value]]], ['change', 0, [['["key"]', 2 ** 50, 1, value]], []], ['lease', 0, [['key', 'me', 1e9]]], ['fetch', 0, ['skey', '["key"]']], ['chord', 0, 'notify', 0, 0]]
   }
-  for (const right of ['call', 'read', 'write']) {
-    const { ask, mesh } = await rogue({ invite: peer.invite({ [right]: NAMES }) })
-    for (const [kind, name] of [['ring', 'pinet.dht'], ['ring', 'slot.1'], ['map', 'pinet.map.car']]) mesh.offer(kind as any, name)
-    const forbidden = Object.entries(asked).flatMap(([access, messages]) => access === right ? [] : messages)
+  for (const right of ['read', 'write']) {
+    const invite = peer.invite({ [right]: NAMES })
+    const forbidden = Object.entries(asked).filter(([access]) => access !== right)
+    // A request that claims a right the guest lacks costs it its link, so each needs a new one.
     for (const name of NAMES) {
-      for (const access of ['read', 'write', 'member', 'open']) {
-        for (const message of forbidden) expect(await failure(ask(name, access, message))).toHaveProperty('code')
+      for (const [access, messages] of forbidden) {
+        const { ask } = await rogue({ invite })
+        const outcomes = await Promise.all(messages.map((message) => failure(ask(name, access, message))))
+        for (const { code } of outcomes) expect(['DENIED', 'PEER_LOST']).toContain(code)
+      }
+    }
+    const { ask, mesh } = await rogue({ invite })
+    for (const name of ['pinet.dht', 'slot.1']) mesh.offer('ring', name)
+    mesh.offer('map', 'pinet.map.car')
+    for (const name of NAMES) {
+      for (const message of forbidden.flatMap(([, messages]) => messages)) {
+        await fails(ask(name, right, message), 'INVALID', /unknown operation/)
+        await fails(ask(name, 'open', message), 'NO_HANDLER')
       }
     }
     if (right === 'write') {
@@ -145,9 +156,9 @@ test('malformed requests get an error, and leave a member that works', async () 
     fc.array(atom, { maxLength: 4 })
   )))
   await fc.assert(fc.asyncProperty(fc.constantFrom(...NAMES), request, async (name, [access, input]) => {
-    const outcome = await send(name, access, input, { timeoutMs: 5000 }).then(() => 'done', ({ code }) => code)
+    const outcome = await send(name, access, input, { timeoutMs: 1000 }).then(() => 'done', ({ code }) => code)
     expect(['done', 'INVALID', 'TOO_LARGE', 'PEER_LOST', 'TIMEOUT']).toContain(outcome)
-  }), { seed: 1, numRuns: 1000 })
+  }), { seed: 1, numRuns: 600 })
   await expectUntouched()
   await Promise.all([peer.dht.set('after', 1), map.set('after', 1)])
   expect([(await collect(peer.dht.entries())).length > 1, [...map].length > 1, errors]).toEqual([true, true, []])

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import { memory, spawn, TCP } from '../support/peers.ts'
+import { graph, memory, spawn, TCP } from '../support/peers.ts'
 import { failure, noise, range, until } from '../support/until.ts'
-import { collect, line, names, numbered, repaired, ring, star } from './rings.ts'
+import { collect, line, names, numbered, PATIENT, repaired, ring, star } from './rings.ts'
 
 test.each([1, 2, 3, 6])('a ring of %i in a line is a dictionary, for a client too', async (count) => {
   const { network, peers } = await ring(count, line(count))
@@ -33,8 +33,9 @@ test.each([1, 2, 3, 6])('a ring of %i in a line is a dictionary, for a client to
   await repaired(peers, 6)
 })
 
-test('concurrent merges lose no field, and of concurrent pops one gets the value', async () => {
-  const { peers } = await ring(6, star(6))
+test('concurrent merges lose no field, and of concurrent pops one gets the value, straight after all join', async () => {
+  const peers = await graph(memory(), 6, star(6), PATIENT)
+  await Promise.all(peers.map(({ dht }) => dht.join()))
   await Promise.all(range(50).map((i) => peers[i % 6].dht.merge('car', { [`f${i}`]: i })))
   expect(await peers[0].dht.get('car')).toEqual(Object.fromEntries(numbered(50, 'f')))
   for (const round of range(10)) {
