@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { evenSlot, positionIn } from '../../src/dht/slots.ts'
 import { POSITIONS } from '../../src/replica/entry.ts'
+import { graph, memory } from '../support/peers.ts'
 import { failure, noise, range, until } from '../support/until.ts'
 import { collect, isWhole, names, numbered, PATIENT, repaired, ring, star } from './rings.ts'
 
@@ -33,6 +34,16 @@ test('keys stay readable and merges stay atomic while six join at once and then 
   expect(range(4).flatMap((i) => Object.keys(all.get(`shared${i}`) ?? {})).sort()).toEqual(fields.sort())
   expect([others[0].dht.ring().stored, first.dht.ring().stored]).toEqual([all.size, 0])
   expect([...data].filter(([key, value]) => all.get(key) !== value)).toEqual([])
+})
+
+test('a member that joins straight after a write reads it, over a slow link too', async () => {
+  const network = memory()
+  const [a, b] = await graph(network, 2, [[0, 1]], PATIENT)
+  network.delay(a, b, 30)
+  await a.dht.join()
+  await a.dht.set('key', 1)
+  await b.dht.join()
+  expect(await b.dht.get('key')).toBe(1)
 })
 
 test('the last member keeps its keys for its next join', async () => {
