@@ -4,7 +4,7 @@ export interface Limits {
   maxMessageBytes: number
   /** Levels of nesting in a value. Default 128. */
   maxDepth: number
-  /** Objects, arrays and byte arrays in a value, since each costs far more memory than wire. Default 2,000,000. */
+  /** Parts of a value other than JSON's scalars, since each costs far more memory than wire. Default 2,000,000. */
   maxObjects: number
   /** Requests in flight to or from one peer. Default 10,000. */
   maxCalls: number

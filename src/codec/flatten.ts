@@ -1,7 +1,7 @@
 import { ExtData } from '@msgpack/msgpack'
 import { NO_BYTES } from '../base/bytes.ts'
 import { invalid, PinetError } from '../base/errors.ts'
-import type { Limits } from '../base/limits.ts'
+import { type Limits, MiB } from '../base/limits.ts'
 import { Tag } from './tags.ts'
 
 /** The library writes shorter strings unit by unit, which alters nothing. */
@@ -21,15 +21,19 @@ class Fault {
 export class Flattener {
   readonly #limits: Limits
   #objects = 0
+  /** At most the bytes so far. A value can list one large part many times, and encoding it would fill the memory. */
+  #bytes = 0
 
   constructor(limits: Limits) {
     this.#limits = limits
   }
 
   flatten(value: unknown): unknown {
-    this.#objects = 0
+    this.#objects = this.#bytes = 0
     try {
-      return this.#value(value, 0)
+      const flat = this.#value(value, 0)
+      this.#checkBytes()
+      return flat
     } catch (thrown) {
       throw thrown instanceof Fault ? this.#explain(thrown) : thrown
     }
@@ -37,19 +41,39 @@ export class Flattener {
 
   #value(value: unknown, depth: number): unknown {
     switch (typeof value) {
-      case 'number': return Object.is(value, -0) ? tagged(Tag.NegativeZero) : value
-      case 'string': return isUnsafeText(value) ? tagged(Tag.Text, [JSON.stringify(value)]) : value
+      case 'number': return Object.is(value, -0) ? this.#scalar(Tag.NegativeZero) : value
+      case 'string':
+        this.#bytes += value.length
+        if (value.length <= LONGEST_VERBATIM_TEXT) return value
+        this.#checkBytes()
+        return isUnsafeText(value) ? this.#scalar(Tag.Text, JSON.stringify(value)) : value
       case 'boolean': return value
       case 'object': return value === null ? value : this.#object(value, depth)
-      case 'undefined': return tagged(Tag.Undefined)
-      case 'bigint': return tagged(Tag.BigInt, [value.toString(16)])
+      case 'undefined': return this.#scalar(Tag.Undefined)
+      case 'bigint': return this.#scalar(Tag.BigInt, this.#value(value.toString(16), depth))
       default: throw new Fault(value, 'type')
     }
   }
 
+  /** It travels as an array, so it costs its receiver what an object does. */
+  #scalar(tag: Tag, ...items: unknown[]): unknown[] {
+    if (++this.#objects > this.#limits.maxObjects) throw tooMany(this.#limits)
+    return tagged(tag, items)
+  }
+
+  /** A value near the limit is left to the encoder, which can tell its exact size. */
+  #checkBytes(): void {
+    const { maxMessageBytes } = this.#limits
+    if (this.#bytes <= 2 * maxMessageBytes + MiB) return
+    throw new PinetError('TOO_LARGE', `The value takes at least ${this.#bytes} bytes and the limit is ${maxMessageBytes}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
+  }
+
   #object(value: object, depth: number): unknown {
     if (++this.#objects > this.#limits.maxObjects) throw new Fault(value, 'size')
-    if (value instanceof Uint8Array) return value
+    if (value instanceof Uint8Array) {
+      this.#bytes += value.length
+      return value
+    }
     if (value instanceof Date) return tagged(Tag.Date, [value.getTime()])
     if (depth >= this.#limits.maxDepth) throw new Fault(value, 'depth')
     if (Array.isArray(value)) return this.#items(value, value, depth)
@@ -61,7 +85,8 @@ export class Flattener {
   }
 
   #items(parent: object, items: unknown[], depth: number): unknown[] {
-    if (items.length > this.#limits.maxMessageBytes) throw new Fault(parent, 'size')
+    this.#bytes += items.length
+    this.#checkBytes()
     let result = items
     let i = 0
     try {
@@ -85,6 +110,7 @@ export class Flattener {
     let key = ''
     try {
       for (key of Object.keys(fields)) {
+        this.#bytes += key.length + 1
         unsafeKey ||= key === '__proto__' || isUnsafeText(key)
         const item = fields[key]
         const flat = this.#value(item, depth + 1)
@@ -96,6 +122,7 @@ export class Flattener {
       if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `.${key}` })
       throw thrown
     }
+    this.#checkBytes()
     if (!unsafeKey) return result
     return tagged(Tag.Object, Object.entries(result).flatMap(([name, item]) => [this.#value(name, depth), item]))
   }

@@ -1,4 +1,5 @@
-import { Decoder, Encoder } from '@msgpack/msgpack'
+import { Decoder, Encoder, ExtData } from '@msgpack/msgpack'
+import { NO_BYTES } from '../base/bytes.ts'
 import { malformed, messageOf, PinetError } from '../base/errors.ts'
 import { DEFAULT_LIMITS, type Limits, MiB } from '../base/limits.ts'
 import { Flattener } from './flatten.ts'
@@ -16,7 +17,7 @@ export class Codec {
   readonly #limits: Limits
   readonly #flattener: Flattener
   readonly #survey: Survey
-  readonly #decoder = new Decoder()
+  readonly #decoder = createDecoder()
   #encoder = createEncoder()
 
   constructor(limits: Limits = DEFAULT_LIMITS) {
@@ -57,6 +58,13 @@ export function fits(size: number, limit: number): boolean {
 export function checkSize(bytes: Uint8Array, limit: number, whose = 'the'): void {
   if (fits(bytes.length, limit)) return
   throw new PinetError('TOO_LARGE', `The value takes ${bytes.length} bytes and ${whose} limit is ${limit}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
+}
+
+/** Tags are empty, so one object serves for all of a type. The library would keep two for each. */
+function createDecoder(): Decoder {
+  const tags: ExtData[] = []
+  const decode = (_data: Uint8Array, type: number): ExtData => tags[type & 0xff] ??= new ExtData(type, NO_BYTES)
+  return new Decoder({ extensionCodec: { decode, tryToEncode: () => null } })
 }
 
 function createEncoder(): Encoder {

@@ -1,27 +1,36 @@
 import { ExtData } from '@msgpack/msgpack'
 import { isArray, isObject } from '../base/checks.ts'
-import { malformed } from '../base/errors.ts'
+import { malformed, PinetError } from '../base/errors.ts'
+import { now } from '../base/time.ts'
 import { Tag } from './tags.ts'
 
+/** Engines hash numbers with no secret, so chosen keys can make a Set or a Map take hours to fill. */
+const FILLING_MS = 2000
+const KEYS_PER_LOOK = 128
+/** A longer pause may be a frozen process, and counts only as this. */
+const LONGEST_PAUSE_MS = 100
+
+interface Budget { ms: number }
+
 /** Undoes `Flattener`, in place. Bytes are copied, so that no caller shares the buffer of a frame. */
-export function revive(value: unknown): unknown {
+export function revive(value: unknown, budget: Budget = { ms: FILLING_MS }): unknown {
   if (value instanceof Uint8Array) return new Uint8Array(value)
   if (isArray(value)) {
     const first = value[0]
-    if (first instanceof ExtData) return untag(first.type, value.slice(1).map(revive))
-    for (let i = 0; i < value.length; i++) value[i] = revive(value[i])
+    if (first instanceof ExtData) return untag(first.type, value.slice(1).map((item) => revive(item, budget)), budget)
+    for (let i = 0; i < value.length; i++) value[i] = revive(value[i], budget)
   } else if (isObject(value)) {
-    for (const key of Object.keys(value)) value[key] = revive(value[key])
+    for (const key of Object.keys(value)) value[key] = revive(value[key], budget)
   }
   return value
 }
 
-function untag(tag: Tag, items: unknown[]): unknown {
+function untag(tag: Tag, items: unknown[], budget: Budget): unknown {
   const [first] = items
   if (tag === Tag.Undefined) return undefined
   if (tag === Tag.NegativeZero) return -0
-  if (tag === Tag.Set) return new Set(items)
-  if (tag === Tag.Map) return new Map(pairs(items))
+  if (tag === Tag.Set) return new Set(timed(items, budget))
+  if (tag === Tag.Map) return new Map(timed(pairs(items), budget))
   if (tag === Tag.Date && typeof first === 'number') return new Date(first)
   if (tag === Tag.Text && typeof first === 'string' && first.startsWith('"')) return JSON.parse(first)
   if (tag === Tag.BigInt && typeof first === 'string') {
@@ -32,6 +41,18 @@ function untag(tag: Tag, items: unknown[]): unknown {
     return Object.fromEntries(pairs(items))
   }
   throw malformed('a bad tag')
+}
+
+function* timed<T>(items: T[], budget: Budget): Generator<T> {
+  let last = items.length > KEYS_PER_LOOK ? now() : 0
+  for (let i = 0; i < items.length; i++) {
+    if (i > 0 && i % KEYS_PER_LOOK === 0) {
+      budget.ms -= Math.min(now() - last, LONGEST_PAUSE_MS)
+      last = now()
+      if (budget.ms < 0) throw new PinetError('TOO_LARGE', 'A Set or Map takes too long to build. Send it as an array.')
+    }
+    yield items[i] as T
+  }
 }
 
 function pairs(items: unknown[]): Array<[unknown, unknown]> {

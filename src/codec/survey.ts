@@ -59,7 +59,7 @@ export class Survey {
     // A tagged scalar holds at most one number or string, and adds no level.
     const next = this.#bytes[this.#at] ?? 0
     if (length > 2 || (length === 2 && (next >> 5 === 0b100 || next >> 2 === 0b110111))) throw malformed('a bad tag')
-    if (tag === Tag.Date) this.#countObject()
+    this.#countObject()
     this.#values(length - 1, depth)
   }
 

@@ -49,12 +49,14 @@ export class Handshake {
   readonly #local: Local
   readonly #remoteId: string
   readonly #signal: AbortSignal
+  readonly #dialling: boolean
 
   constructor(stream: Stream, local: Local, remoteId: string, signal: AbortSignal) {
     this.#steps = lpStream(stream, { maxDataLength: LARGEST_STEP })
     this.#local = local
     this.#remoteId = remoteId
     this.#signal = signal
+    this.#dialling = stream.direction === 'outbound'
   }
 
   /** `onProved` runs before the other side may send in bulk. */
@@ -135,7 +137,8 @@ export class Handshake {
   async #read(): Promise<Record<string, unknown>> {
     const step = this.#codec.decode((await this.#steps.read({ signal: this.#signal })).subarray())
     if (!isObject(step)) throw malformed('a bad handshake')
-    if (step.refused !== undefined) throw refusalFrom(step.refused)
+    // Only an acceptor refuses. A stranger that dials must not get to write this peer's errors.
+    if (step.refused !== undefined && this.#dialling) throw refusalFrom(step.refused)
     return step
   }
 }

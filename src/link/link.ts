@@ -18,8 +18,9 @@ enum Signal { Confirm, Ping, Pong, Goodbye }
 
 const LARGEST_SIGNAL = 4 * KiB
 export const LARGEST_RECORD = 32 * MiB
+export const LARGEST_GUEST_RECORD = 4 * MiB
 /** Room beside a payload for its name, its signature and the list of its recipients. */
-const ENVELOPE_BYTES = 128 * KiB
+export const ENVELOPE_BYTES = 128 * KiB
 
 /** What all links of one peer share. */
 export interface LinkContext {
@@ -141,7 +142,7 @@ export class Link {
 
   #largestFrame(lane: Lane): number {
     if (lane === Lane.Link) return LARGEST_SIGNAL
-    if (lane === Lane.Records) return this.remote.grant === undefined ? LARGEST_RECORD : 1 * MiB
+    if (lane === Lane.Records) return this.remote.grant === undefined ? LARGEST_RECORD : LARGEST_GUEST_RECORD
     return this.#context.limits.maxMessageBytes + ENVELOPE_BYTES
   }
 

@@ -137,8 +137,10 @@ export class Links {
 
   #admit(remote: Remote, asked: boolean): void {
     this.#init.admit(remote, asked)
-    const inbound = this.all().filter((link) => link.carrier.direction === 'inbound' && link.remote.id !== remote.id)
-    if (inbound.length < this.#init.maxInbound) return
+    const inbound = this.all().filter((link) => link.carrier.direction === 'inbound')
+    // A restarted peer is not kept out by its own dead link, but one identity gets only one such place.
+    const isBack = inbound.filter((link) => link.remote.id === remote.id).length === 1
+    if (inbound.length - Number(isBack) < this.#init.maxInbound) return
     throw new PinetError('OVERLOADED', `it has its ${this.#init.maxInbound} inbound links. Raise its \`maxInbound\`, or connect to another peer.`)
   }
 

@@ -11,6 +11,8 @@ export const CONFIRM_BYTES = SMALLEST / 4
 const SLACK_MS = 1.5
 /** The idle round trip is the least one seen in this long, so that it can also rise. */
 const MEMORY_MS = 20_000
+/** Signals ignore the window, so a neighbour that pings and never confirms would add writes for ever. */
+const MOST_TIMED = 4096
 
 /**
  * Limits the bytes between this peer and its neighbour. What has left for the socket can no longer be overtaken, so
@@ -32,7 +34,8 @@ export class Window {
     this.#sent += bytes
     const inFlight = this.#sent - this.#confirmed
     // A write that leaves less than this in flight draws no confirmation, so it can time nothing.
-    if (inFlight >= CONFIRM_BYTES) this.#writes.push({ end: this.#sent, time: now(), inFlight })
+    if (inFlight < CONFIRM_BYTES || this.#writes.length >= MOST_TIMED) return
+    this.#writes.push({ end: this.#sent, time: now(), inFlight })
   }
 
   confirm(total: number): void {
@@ -53,7 +56,7 @@ export class Window {
   observe(roundTripMs: number): void {
     const time = now()
     if (roundTripMs > this.#idleMs && time - this.#idleSince < MEMORY_MS) return
-    this.#idleMs = Math.min(roundTripMs, 2 * this.#idleMs)
+    this.#idleMs = Math.min(roundTripMs, 2 * this.#idleMs || SLACK_MS)
     this.#idleSince = time
   }
 }

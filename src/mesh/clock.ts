@@ -4,6 +4,8 @@ import { now } from '../base/time.ts'
 const DRIFT = 200e-6
 /** Smaller differences between the two local clocks are rounding, or a gradual correction. */
 const SUSPEND_MS = 100
+/** A reading is passed on later, with the time since added, and must still fit the wire then. */
+const LATEST_READING = 2 ** 52
 
 /**
  * The clock by which a callee judges deadlines. It is monotonic time, plus any leap forward of the wall clock, since
@@ -35,7 +37,7 @@ export class RemoteClock {
   hear(reading: number): void {
     const time = now()
     if (reading <= this.at(time)) return
-    this.#reading = reading
+    this.#reading = Math.min(reading, LATEST_READING)
     this.#heardAt = time
   }
 

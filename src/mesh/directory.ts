@@ -5,6 +5,7 @@ import type { Link } from '../link/link.ts'
 import type { Change, RecordUpdate } from './record.ts'
 import { findRoutes, type LinkTo } from './routes.ts'
 import { type OfferKind, Session } from './session.ts'
+import { checkWeight, weightOf } from './weight.ts'
 
 /** Absent peers whose records, and so whose replay buffers, are kept. */
 const MOST_ABSENT = 32
@@ -126,6 +127,9 @@ export class Directory {
     if (present && (names.size >= MOST_OFFERS || (names.size === 0 && session.offers.size >= MOST_KINDS))) {
       throw new PinetError('TOO_LARGE', 'A record lists too many offers.')
     }
+    const weight = weightOf(kind, name)
+    if (present && session !== this.self) checkWeight(session, weight)
+    session.weight += present ? weight : -weight
     toggle(session.offers, kind, name, present)
     const index = this.#offering.get(kind) ?? new Map<string, Set<Session>>()
     toggle(index, name, session, present)

@@ -30,6 +30,7 @@ import { checkRequestOptions, type ServiceContext } from './requests/service.ts'
 import { watchRivals } from './rivals.ts'
 import { type OfferKind, type Profile, Session } from './session.ts'
 import type { Signer } from './signer.ts'
+import { checkWeight, OWN_SHARE, weightOf } from './weight.ts'
 
 const TICK_MS = 1000
 /** Once one link is up, how long what was sent at the start waits for the other first dials. */
@@ -179,6 +180,7 @@ export class Mesh {
     if (!holders.has(name) && holders.size >= this.limits.maxOffers) {
       throw new PinetError('OVERLOADED', `This peer already has ${this.limits.maxOffers} of the kind "${kind}". Remove some, or raise limits.maxOffers.`)
     }
+    if (!holders.has(name)) checkWeight(this.self, weightOf(kind, name), OWN_SHARE)
     this.#holders.set(kind, holders.set(name, (holders.get(name) ?? 0) + 1))
     this.gossip.announce(kind, name, true)
     let held = true

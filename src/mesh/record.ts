@@ -37,6 +37,7 @@ export class RecordCodec {
     const [boot, counter, clock, profile, changes] = isArray(fields) ? fields : []
     if (!isCount(boot) || !isCount(counter) || counter === 0 || !isCount(clock)) throw malformed('a bad record')
     if (!isArray(changes) || !changes.every(isChange)) throw malformed('a bad offer in a record')
+    if (profile !== null && changes.some(([, , present]) => !present)) throw malformed('a bad whole record')
     return { boot, counter, clock, changes, profile: profile === null ? undefined : this.#profile(profile) }
   }
 
@@ -48,6 +49,8 @@ export class RecordCodec {
       : undefined
     if (!isText(id) || !isText(name) || !isText(host) || !(group === undefined || isText(group)) ||
       !isObject(meta) || !isCount(maxMessageBytes)) throw malformed('a bad profile')
+    // It is encoded again to be passed on, and the next peer would blame this one if that made it too large.
+    if (this.#codec.borrow(meta).length > LARGEST_META) throw malformed('a bad profile')
     return {
       id,
       name,

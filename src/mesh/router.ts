@@ -1,6 +1,6 @@
 import { Reader, TextCache, Writer } from '../base/bytes.ts'
 import { Lane } from '../link/lanes.ts'
-import type { Link } from '../link/link.ts'
+import { ENVELOPE_BYTES, type Link } from '../link/link.ts'
 import { membersOnly } from '../link/permissions.ts'
 import type { Directory } from './directory.ts'
 import { type Channel, LANES } from './entries.ts'
@@ -56,7 +56,8 @@ export class Router {
     }
     for (const [link, targets] of groups) {
       const head = writePacketHead(this.#writer, packet, targets)
-      if (!link.send(LANES[packet.channel] as Lane, head, packet.body)) this.totals.dropped++
+      const fits = via === undefined || this.#fits(link, head.length + packet.body.length)
+      if (!fits || !link.send(LANES[packet.channel] as Lane, head, packet.body)) this.totals.dropped++
       else if (via !== undefined) this.totals.forwarded++
     }
     const from = here && this.#origin(packet.origin, via)
@@ -92,6 +93,11 @@ export class Router {
     // A probe queues behind the packets that it asks about. Answers overtake them.
     const lane = receipt.kind === ReceiptKind.Probe ? LANES[receipt.channel] as Lane : Lane.Calls
     this.#nextHop(receipt.target, receipt.hopsLeft, via)?.send(lane, writeReceipt(this.#writer, receipt))
+  }
+
+  /** The next peer closes a link over a frame above its limit, and that link is not the origin's to lose. */
+  #fits({ remote }: Link, bytes: number): boolean {
+    return bytes <= (this.#directory.byBoot(remote.boot)?.profile.maxMessageBytes ?? 0) + ENVELOPE_BYTES
   }
 
   #nextHop(boot: number, hopsLeft: number, via?: Link): Link | undefined {

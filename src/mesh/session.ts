@@ -28,6 +28,8 @@ export class Session {
   /** The version of its record. 0 once the record has expired. */
   counter = 0
   readonly offers = new Map<string, Set<string>>()
+  /** The sum of `weightOf` its offers. */
+  weight = 0
 
   /** The link on which the shortest path to it starts. Absent when it is unreachable, and for this peer itself. */
   route?: Link

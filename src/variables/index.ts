@@ -23,21 +23,21 @@ export class LiveVariables {
   readonly #owned: OwnedVariables
   readonly #index = new PatternIndex<Watch>()
   readonly #watches = new Set<Watch>()
+  readonly #missed = new WeakSet<Session>()
   #serial = 0
 
   constructor(mesh: Mesh, exposeStack: boolean, private readonly outsiders: Outsiders) {
     const { directory, courier, caller } = this.#mesh = mesh
-    const missed = new WeakSet<Session>()
     this.#owned = new OwnedVariables(mesh, exposeStack)
     courier.inbox.on(EntryType.Value, (owner, entry) => this.#onValue(owner, entry))
     directory.events.on('leave', (owner) => {
-      missed.add(owner)
+      this.#missed.add(owner)
       for (const watch of [...this.#watches]) watch.markStale(owner)
     })
     directory.events.on('expire', (owner) => this.#watches.forEach((watch) => watch.forget(owner)))
     directory.events.on('join', (owner) => {
       // The owner may not have noticed the break, and then would send nothing until the next change.
-      if (!missed.delete(owner) || this.#watches.size === 0) return
+      if (!this.#missed.delete(owner) || this.#watches.size === 0) return
       caller.request(owner, 'open', RESEND, null, { timeoutMs: Infinity }).catch(() => {})
     })
   }
@@ -124,7 +124,8 @@ export class LiveVariables {
 
   #onValue(owner: Session, { name, id: version, payload }: Entry): void {
     const { codec, reporter } = this.#mesh
-    if (!owner.live) return
+    // An older run of the owner can still pass for the live one. This run is asked again when it takes over.
+    if (!owner.live) return void this.#missed.add(owner)
     try {
       for (const watch of this.#index.match(name)) {
         if (watch.accepts(owner.info)) watch.update(owner, name, version, codec.decode(payload))

@@ -182,7 +182,8 @@ export class Callee {
   #reply({ session, id, channel }: Running, type: EntryType, payload: Uint8Array): void {
     const outbox = this.#init.courier.outbox(channel)
     // Only a caller that ignores its refusals and confirms nothing gets this far.
-    if (outbox.backlog(session) > 2 * this.#init.limits.maxQueueBytes + session.maxMessageBytes) return
+    const { maxQueueBytes, maxMessageBytes } = this.#init.limits
+    if (outbox.backlog(session) > 2 * maxQueueBytes + maxMessageBytes) return
     outbox.post([session], { type, name: '', id, stamp: 0, payload })
   }
 
