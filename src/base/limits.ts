@@ -4,7 +4,7 @@ export interface Limits {
   maxMessageBytes: number
   /** Levels of nesting in a value. Default 128. */
   maxDepth: number
-  /** Parts of a value other than JSON's scalars, since each costs far more memory than wire. Default 2,000,000. */
+  /** Parts of a value other than JSON's scalars, since each costs far more memory than wire. Default 500,000. */
   maxObjects: number
   /** Requests in flight to or from one peer. Default 10,000. */
   maxCalls: number
@@ -28,7 +28,7 @@ export const MiB = 1024 * KiB
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxMessageBytes: 16 * MiB,
   maxDepth: 128,
-  maxObjects: 2_000_000,
+  maxObjects: 500_000,
   maxCalls: 10_000,
   maxNameLength: 512,
   maxOffers: 10_000,

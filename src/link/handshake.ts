@@ -16,6 +16,8 @@ const LARGEST_STEP = 6 * KiB
 /** Why a peer dials: a user's `connect()`, an address that it keeps or has heard of, or discovery. */
 export type Motive = 'asked' | 'kept' | 'found'
 
+type Admit = (remote: Remote, asked: boolean) => void
+
 /** This end of every handshake. */
 export interface Local {
   readonly id: string
@@ -82,16 +84,19 @@ export class Handshake {
   }
 
   /** `admit` may throw a refusal of its own, which is told only to a peer that has proved itself. */
-  async accept(admit: (remote: Remote, asked: boolean) => void): Promise<Remote> {
-    try {
-      return await this.#accept(admit)
-    } catch (thrown) {
+  async accept(admit: Admit): Promise<Remote> {
+    const { remote, welcome } = await this.#examine(admit).catch(async (thrown: unknown) => {
       if (thrown instanceof PinetError) await this.#write({ refused: refusalOf(thrown) }).catch(() => {})
       throw thrown
-    }
+    })
+    // From here on the dialler reads segments, so a failure can only close the stream.
+    await this.#write(welcome)
+    await this.#read()
+    this.#steps.unwrap()
+    return remote
   }
 
-  async #accept(admit: (remote: Remote, asked: boolean) => void): Promise<Remote> {
+  async #examine(admit: Admit): Promise<{ remote: Remote, welcome: Record<string, unknown> }> {
     const { id, network, credentials: keys, salt, inflates } = this.#local
     if (!(keys instanceof MeshKeys)) throw new PinetError('DENIED', 'a guest accepts no links. Connect to a member.')
     const hello = await this.#read()
@@ -113,10 +118,7 @@ export class Handshake {
     const remote = { ...this.#remote(claim), grant: grant && parseGrant(grant) }
     admit(remote, hello.motive === 'asked')
     const proof = grant ? keys.signForGuest(transcript) : prove(keys.memberKey, 'acceptor', transcript)
-    await this.#write({ proof, salt, inflates })
-    await this.#read()
-    this.#steps.unwrap()
-    return remote
+    return { remote, welcome: { proof, salt, inflates } }
   }
 
   /** Both ids are the ones that Noise authenticated, so a proof is useless on any other connection. */

@@ -1,4 +1,12 @@
-import { expect, test } from 'vitest'
+import { noise } from '@chainsafe/libp2p-noise'
+import { tcp } from '@libp2p/tcp'
+import { yamux } from '@libp2p/yamux'
+import { createLibp2p } from 'libp2p'
+import { expect, onTestFinished, test } from 'vitest'
+import { parseAddress } from '../../src/link/address.ts'
+import { MeshKeys } from '../../src/link/credentials.ts'
+import { Handshake } from '../../src/link/handshake.ts'
+import { PROTOCOL } from '../../src/link/links.ts'
 import { createCertificate } from '../support/certificate.js'
 import { fails, proxyTo, SECRET, spawn, TCP, WS } from '../support/peers.ts'
 import { record, until } from '../support/until.ts'
@@ -75,4 +83,19 @@ test.for([
   [{ discover: true }, /'host', 'lan' or false/]
 ] as const)('the options %j are refused', async ([options, pattern]) => {
   expect((await fails(spawn(options), 'INVALID')).message).toMatch(pattern)
+})
+
+test('an acceptor that gives up on the last step of a handshake only closes, and the dialler blames no bad bytes', async () => {
+  const car = await spawn({ listen: TCP, limits: { handshakeMs: 2000 } })
+  const libp2p = await createLibp2p({ transports: [tcp()], connectionEncrypters: [noise()], streamMuxers: [yamux()] })
+  onTestFinished(async () => void await libp2p.stop())
+  const stream = await libp2p.dialProtocol(parseAddress(car.addresses[0]).multiaddr, PROTOCOL)
+  const local = { id: `${libp2p.peerId}`, network: 'default', credentials: new MeshKeys('default', SECRET), salt: new Uint8Array(16) }
+  // Step 5 never leaves.
+  await new Handshake(stream, { ...local, inflates: false }, car.id, new AbortController().signal)
+    .dial('asked', () => (stream.send = () => true))
+  const afterWelcome = []
+  stream.addEventListener('message', ({ data }) => afterWelcome.push(data))
+  await until(() => stream.status !== 'open')
+  expect([afterWelcome, car.links()]).toEqual([[], []])
 })
