@@ -19,5 +19,5 @@ async function start({ name, secret, listen, connect }: Orders): Promise<void> {
   const peer = await createPeer<Car>({ name, secret, listen, connect, autoConnect: 0 })
   PROGRAMS[name](peer)
   process.send?.(peer.addresses)
-  await peer.dht.join()
+  await peer.dht.join().catch(console.warn)
 }

@@ -1,6 +1,6 @@
 import { usePeer } from 'pinet-mesh/react'
 import { type ReactElement, useEffect, useState } from 'react'
-import { formatTime } from '../../web/ui/units.ts'
+import { formatTime, messageOf } from '../../web/ui/units.ts'
 import { PROGRAMS } from '../car/index.ts'
 import type { Alert, Car } from '../car/types.ts'
 
@@ -23,12 +23,16 @@ export function useAlerts(): LoggedAlert[] {
       setAlerts((old) => [{ ...alert, id: (old[0]?.id ?? 0) + 1 }, ...old].slice(0, MOST_KEPT))
     }
     const notice = (name: string, alert: Alert): unknown => Object.hasOwn(PROGRAMS, name) && log('mesh', alert)
-    const subscription = peer.subscribe('alerts.*', (alert, { from }) => log(from.name, alert))
     const removers = [
-      () => subscription.unsubscribe(),
       peer.on('join', ({ name }) => notice(name, { level: 'info', text: `The ${name} computer is online` })),
       peer.on('leave', ({ name }) => notice(name, { level: 'warning', text: `Lost the ${name} computer` }))
     ]
+    try {
+      removers.push(peer.subscribe('alerts.*', (alert, { from }) => log(from.name, alert)).unsubscribe)
+    } catch (thrown) {
+      // An invite need not cover the alerts.
+      log('mesh', { level: 'warning', text: messageOf(thrown) })
+    }
     return () => removers.forEach((remove) => remove())
   }, [peer])
   return alerts

@@ -16,10 +16,11 @@ function highlight(code: string): ReactNode[] {
 export const Code = memo(function Code({ snippets }: { snippets: readonly Snippet[] }) {
   return (
     <div className="code">
-      {snippets.map(({ where, file, code }) => (
+      {snippets.map(({ where, file, code, note }) => (
         <figure key={file + where}>
           <figcaption><b>{where}</b> <span>{file.split('/').at(-1)}</span></figcaption>
           <pre>{highlight(code)}</pre>
+          {note && <p>{note}</p>}
         </figure>
       ))}
     </div>

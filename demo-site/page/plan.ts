@@ -6,7 +6,7 @@ export interface Station extends Point {
   readonly dials: readonly string[]
 }
 
-export const DASHBOARD: Station = { name: 'dashboard', x: 9, y: 50, dials: ['systems', 'logger'] }
+export const DASHBOARD: Station = { name: 'dashboard', x: 10, y: 50, dials: ['systems', 'logger'] }
 
 /** They start first, since the gauges need them. */
 export const COMPUTERS: readonly Station[] = [
@@ -25,8 +25,8 @@ export const CREW: readonly Station[] = [
 
 /** What "Add a peer" adds, in this order. */
 export const SPARES: readonly Station[] = [
-  { name: 'scout', x: 74, y: 6, dials: ['motor', 'chase'] },
-  { name: 'laptop', x: 74, y: 94, dials: ['battery', 'pit'] },
-  { name: 'phone', x: 6, y: 6, dials: ['systems', 'dashboard'] },
-  { name: 'tablet', x: 6, y: 94, dials: ['logger', 'dashboard'] }
+  { name: 'scout', x: 76, y: 8, dials: ['motor', 'chase'] },
+  { name: 'laptop', x: 76, y: 92, dials: ['battery', 'pit'] },
+  { name: 'phone', x: 6, y: 8, dials: ['systems'] },
+  { name: 'tablet', x: 6, y: 92, dials: ['logger'] }
 ]

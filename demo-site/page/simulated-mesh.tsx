@@ -69,9 +69,9 @@ export function SimulatedMesh({ simulation }: { simulation: Simulation }): React
 function Received(): ReactElement {
   return (
     <dl className="received">
-      <Readout label="From systems" unit="W" digits={0} reading={useVariable('solar.power', CALM)} />
-      <Readout label="From motor" unit="km/h" digits={1} reading={useVariable('motor.speed', CALM)} />
-      <Readout label="From battery" unit="V" digits={1} reading={useVariable('battery.volts', CALM)} />
+      <Readout label="systems" unit="W" digits={0} reading={useVariable('solar.power', CALM)} />
+      <Readout label="motor" unit="km/h" digits={1} reading={useVariable('motor.speed', CALM)} />
+      <Readout label="battery" unit="V" digits={1} reading={useVariable('battery.volts', CALM)} />
     </dl>
   )
 }

@@ -3,6 +3,7 @@ export interface Snippet {
   readonly where: string
   readonly file: string
   readonly code: string
+  readonly note?: string
 }
 
 export const SNIPPETS = {
@@ -37,7 +38,8 @@ cool.call(!fan.value)`
   trends: [{
     where: 'On a Pi',
     file: 'car/loop.ts',
-    code: 'void peer.publish(topic, alert)'
+    code: 'void peer.publish(topic, alert)',
+    note: 'In order, never twice, and replayed after an outage.'
   }, {
     where: 'In the browser',
     file: 'page/alerts.tsx',
@@ -47,7 +49,8 @@ cool.call(!fan.value)`
     where: '',
     file: 'page/trends.tsx',
     code: `const SAMPLED = { maxHz: 5 }
-useVariable('motor.speed', SAMPLED)`
+useVariable('motor.speed', SAMPLED)`,
+    note: 'Each watcher picks its own rate.'
   }],
   mesh: [{
     where: 'Joining',
@@ -55,24 +58,28 @@ useVariable('motor.speed', SAMPLED)`
     code: `const peer = await createPeer<Car>({
   name, secret, listen, connect,
   autoConnect: 0
-})`
+})`,
+    note: 'Every link is encrypted, and the secret never crosses one. Peers may start in any order.'
   }, {
     where: 'Noticing a loss',
     file: 'car/loop.ts',
     code: `peer.vars.watch(name, (value, { stale }) => {
   latest.value = stale ? undefined : value
-}, { maxHz: 10 })`
+}, { maxHz: 10 })`,
+    note: 'Kill the battery computer, and the motor limits its power until it is back.'
   }, {
     where: 'Breaking it, as your tests can',
     file: 'page/simulation.ts',
     code: `this.#network.cut(a, b)
 this.#network.heal(a, b)
-await this.#network.kill(name)`
+await this.#network.kill(name)`,
+    note: 'This network comes with the package, as pinet-mesh/testing.'
   }],
   ring: [{
     where: 'On each Pi',
     file: 'node/pi.ts',
-    code: 'await peer.dht.join()'
+    code: 'await peer.dht.join()',
+    note: 'A member takes over its share of the keys. When one is lost, the others restore its copies.'
   }, {
     where: 'On any peer',
     file: '../web/ui/ring-panel.tsx',
@@ -80,7 +87,8 @@ await this.#network.kill(name)`
 
 const value = await peer.dht.get(key)
 
-const lookup = await peer.dht.lookup(key)`
+const lookup = await peer.dht.lookup(key)`,
+    note: 'A write counts once most of its copies have it. The picture is drawn from what lookup returns.'
   }]
 } satisfies Record<string, Snippet[]>
 

@@ -92,11 +92,12 @@ test('a key outlives its owner, and the page is accessible at three sizes in lig
 test('"Connect to my own" names a wrong secret, joins with an invite, and goes back', async () => {
   const motor = await spawn({ name: 'motor', listen: WS })
   runMotor(motor)
-  const { page, errors, connect, stale } = await visit(await serveDemo())
+  const { page, errors, connect, stale, alerts } = await visit(await serveDemo())
   await connect(motor.addresses[0], 'a wrong one')
   await expect.poll(() => page.getByRole('alert').textContent()).toMatch(/Not connected.*secret/)
   await connect(motor.addresses[0], motor.invite({ read: ['motor.*'] }))
   await expect.poll(stale).toEqual([true, false, true])
+  expect(await alerts()).toContain('The invite does not grant subscribe')
   await page.getByRole('link', { name: 'The mesh' }).click()
   expect(page.url()).toContain('#connect=')
   await page.getByRole('link', { name: 'Run the simulation' }).click()

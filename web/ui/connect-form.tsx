@@ -28,7 +28,7 @@ export function ConnectForm({ target }: { target?: Target }): ReactElement {
       <div className="row">
         <label className="field">
           Invite or secret
-          <input type="password" {...bindText(credential, setCredential)} />
+          <input type="password" autoComplete="off" {...bindText(credential, setCredential)} />
         </label>
         <label className="field">
           Network

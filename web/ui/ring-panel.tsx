@@ -74,7 +74,7 @@ export function RingPanel({ example, parse, format, kill }: RingPanelProps): Rea
           <label className="field">Value<input {...bindText(text, setText)} /></label>
         </div>
         <div className="row">
-          <button className="button primary" disabled={members.length === 0} onClick={store}>Store</button>
+          <button className="button primary" disabled={members.length === 0 || !text} onClick={store}>Store</button>
           {kill && <button className="button" aria-disabled={!owner} onClick={killOwner}>Kill its owner</button>}
           <button className="button" disabled={members.length === 0} onClick={read}>Read</button>
         </div>
@@ -94,11 +94,11 @@ function Steps({ lookup: { path, replicas } }: { lookup: DhtLookup }): ReactElem
     <ol className="steps" aria-label="The lookup">
       {path.map(({ name }, i) => (
         <li key={i} style={after(i)}>
-          <i>{i || ''}</i>
-          <span>{i === 0 ? 'Starts at' : 'Goes to'} <b>{name}</b>{i === path.length - 1 && ', the owner'}</span>
+          <i>{i + 1}</i>
+          <span>{i === 0 ? 'This page asks' : 'The lookup goes on to'} <b>{name}</b>{i === path.length - 1 && ', the owner'}</span>
         </li>
       ))}
-      <li style={after(path.length - 1)}>
+      <li style={after(path.length)}>
         <i className="copy" />
         <span>Copies on {replicas.map(({ name }) => name).join(', ')}</span>
       </li>

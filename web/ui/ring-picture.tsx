@@ -34,8 +34,9 @@ export function RingPicture({ members, lookup, run }: RingPictureProps): ReactEl
       {lookup && <path className="span" d={along(lookup.position, (replicas.at(-1) ?? lookup.owner).position)} />}
       {named.map((member, i) => <Name key={member.id} member={member} turn={turns[i] ?? 0} role={roleOf(member)} />)}
       <g key={run}>
-        {path.slice(1).map((to, i) => <Hop key={i} index={i} from={path[i] ?? to} to={to} />)}
+        {path.map((to, i) => <Hop key={i} index={i} from={path[i - 1]} to={to} />)}
       </g>
+      <g className="asker"><rect x={-35} y={-12} width={70} height={24} rx={8} /><text>this page</text></g>
       {all.map((member) => {
         const [x, y] = at(member.position, RADIUS)
         return <circle key={member.id} className={roleOf(member)} cx={x} cy={y} r={all.length > 40 ? 3 : 6.5} />
@@ -60,10 +61,13 @@ function Name({ member, turn, role }: { member: RingMember, turn: number, role: 
   )
 }
 
-function Hop({ index, from, to }: { index: number, from: RingMember, to: RingMember }): ReactElement {
-  const gap = ahead(from.position, to.position)
-  const bend = at(from.position + gap / 2, RADIUS * 0.5 * Math.cos(Math.PI * gap))
-  const [start, end] = [at(from.position, RADIUS), at(to.position, RADIUS)]
+/** The first hop is from the page, in the middle. The others bend toward it, and keep clear of it. */
+function Hop({ index, from, to }: { index: number, from?: RingMember, to: RingMember }): ReactElement {
+  const end = at(to.position, RADIUS)
+  const start = at(from?.position ?? 0, from ? RADIUS : 0)
+  const gap = ahead(from?.position ?? 0, to.position)
+  const side = (from?.position ?? 0) + gap / 2 + (gap > 0.5 ? 0.5 : 0)
+  const bend = from ? at(side, RADIUS * (0.6 + 0.3 * Math.sin(Math.PI * gap) ** 8)) : at(to.position, RADIUS * 0.7)
   const middle = (axis: 0 | 1): number => (start[axis] + 2 * bend[axis] + end[axis]) / 4
   return (
     <g className="hop" style={{ animationDelay: `${index * HOP_MS}ms` }}>

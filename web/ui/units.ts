@@ -1,5 +1,6 @@
 export function formatRate(bytesPerSecond: number): string {
   if (bytesPerSecond >= 1e6) return `${(bytesPerSecond / 1e6).toFixed(1)} MB/s`
+  if (bytesPerSecond < 100) return `${bytesPerSecond.toFixed(0)} B/s`
   return `${(bytesPerSecond / 1e3).toFixed(bytesPerSecond < 9950 ? 1 : 0)} kB/s`
 }
 
