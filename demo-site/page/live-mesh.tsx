@@ -21,7 +21,7 @@ export function LiveMesh(): ReactElement {
   const edges = links.map((link): MeshEdge =>
     ({ ...link, state: 'up', label: link.bytesPerSecond === undefined ? undefined : formatRate(link.bytesPerSecond) }))
   return (
-    <div className="panel stack">
+    <div className="panel stack live-mesh">
       <p className="hint">If <code>npm start</code> runs these, kill and restart them from its terminal.</p>
       <MeshPicture nodes={nodes} edges={edges} />
     </div>

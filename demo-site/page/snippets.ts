@@ -8,13 +8,13 @@ export interface Snippet {
 
 export const SNIPPETS = {
   cluster: [{
-    where: 'On the Pis',
+    where: 'A Pi owns a variable',
     file: 'car/systems.ts',
     code: `peer.vars.define('cruise.speed', 85, {
   writable: true, schema: kmh
 })`
   }, {
-    where: '',
+    where: 'Another serves a call',
     file: 'car/battery.ts',
     code: `peer.handle('battery.cool',
   async (on, { from }) => {
@@ -22,11 +22,11 @@ export const SNIPPETS = {
     // …
   }, { schema: z.boolean() })`
   }, {
-    where: 'In the browser',
+    where: 'The page watches',
     file: 'page/cluster.tsx',
     code: 'const speed = useVariable(\'motor.speed\')'
   }, {
-    where: '',
+    where: 'It writes and calls',
     file: 'page/controls.tsx',
     code: `const cruise = useVariable('cruise.speed')
 void cruise.set(kmh)
@@ -36,17 +36,17 @@ const cool = useCall<boolean>(
 cool.call(!fan.value)`
   }],
   trends: [{
-    where: 'On a Pi',
+    where: 'A Pi raises an alert',
     file: 'car/loop.ts',
     code: 'void peer.publish(topic, alert)',
     note: 'In order, never twice, and replayed after an outage.'
   }, {
-    where: 'In the browser',
+    where: 'The page subscribes',
     file: 'page/alerts.tsx',
     code: `peer.subscribe('alerts.*',
   (alert, { from }) => log(from.name, alert))`
   }, {
-    where: '',
+    where: 'A chart samples',
     file: 'page/trends.tsx',
     code: `const SAMPLED = { maxHz: 5 }
 useVariable('motor.speed', SAMPLED)`,
@@ -73,7 +73,7 @@ useVariable('motor.speed', SAMPLED)`,
     code: `this.#network.cut(a, b)
 this.#network.heal(a, b)
 await this.#network.kill(name)`,
-    note: 'This network comes with the package, as pinet-mesh/testing.'
+    note: 'The in-memory network comes with the package.'
   }],
   ring: [{
     where: 'On each Pi',

@@ -18,8 +18,8 @@ export function Trends(): ReactElement {
   ]
   return (
     <div className="stack">
-      <Chart title="Speed, km/h" series={speed} />
-      <Chart title="Power, kW" series={power} />
+      <Chart title="Speed, km/h" series={speed} span={10} />
+      <Chart title="Power, kW" series={power} span={2} />
     </div>
   )
 }

@@ -11,6 +11,11 @@ function onHashChange(notify: () => void): () => void {
   return () => removeEventListener('hashchange', notify)
 }
 
+/** The path of the command's bridge is a key to it, which should not show on a shared screen. */
+function withoutPath(address: string): string {
+  return address.replace(/(?<=\/\/[^/]+)\/.*/, '')
+}
+
 function Page(): ReactElement {
   const hash = useSyncExternalStore(onHashChange, () => location.hash)
   const target = useMemo(() => readTarget(hash), [hash])
@@ -19,7 +24,7 @@ function Page(): ReactElement {
     <>
       <header>
         <h1><Brand /> <span>inspector</span></h1>
-        {target && <p className="mono">{target.connect.join(', ')}</p>}
+        {target && <p className="mono">{target.connect.map(withoutPath).join(', ')}</p>}
         {target && <a className="button small" href="#">Disconnect</a>}
         <ThemeSwitch />
       </header>

@@ -14,8 +14,16 @@ const SAMPLE_MS = 200
 const SHORTEST_S = 5
 const LONGEST_S = 60
 
-/** The last minute of some live values. The number of series must stay the same. */
-export function Chart({ title, series }: { title: string, series: readonly Series[] }): ReactElement {
+interface ChartProps {
+  title: string
+  /** Their number must stay the same. */
+  series: readonly Series[]
+  /** The least range of the vertical axis, so that a steady value looks steady. */
+  span?: number
+}
+
+/** The last minute of some live values. */
+export function Chart({ title, series, span = 0 }: ChartProps): ReactElement {
   const figure = useRef<HTMLElement>(null)
   const current = useEffectEvent(() => series)
 
@@ -24,7 +32,7 @@ export function Chart({ title, series }: { title: string, series: readonly Serie
     if (!figure.current || !box) return
     const times: number[] = []
     const lines = current().map((): Array<number | null> => [])
-    const plot = new uPlot(plotOptions(box, [...figure.current.querySelectorAll('i')]), [[], ...lines], box)
+    const plot = new uPlot(plotOptions(box, [...figure.current.querySelectorAll('i')], span), [[], ...lines], box)
     const timer = setInterval(() => {
       const now = performance.now() / 1000
       times.push(now)
@@ -39,7 +47,7 @@ export function Chart({ title, series }: { title: string, series: readonly Serie
       observer.disconnect()
       plot.destroy()
     }
-  }, [])
+  }, [span])
 
   return (
     <figure className="chart" ref={figure}>
@@ -55,7 +63,7 @@ export function Chart({ title, series }: { title: string, series: readonly Serie
 }
 
 /** A canvas knows no CSS variables, so each colour is read from an element at each draw, and follows the theme. */
-function plotOptions(box: HTMLElement, swatches: HTMLElement[]): uPlot.Options {
+function plotOptions(box: HTMLElement, swatches: HTMLElement[], span: number): uPlot.Options {
   const style = getComputedStyle(box)
   const axis = { stroke: () => style.color, font: `11px ${style.fontFamily}`, ticks: { show: false } }
   const grid = { stroke: () => style.borderTopColor, width: 1 }
@@ -67,7 +75,15 @@ function plotOptions(box: HTMLElement, swatches: HTMLElement[]): uPlot.Options {
     padding: [8, 14, 0, 0],
     legend: { show: false },
     cursor: { show: false },
-    scales: { x: { time: false, range: (_, oldest) => [Math.min(oldest, -SHORTEST_S), 0] } },
+    scales: {
+      x: { time: false, range: (_, oldest) => [Math.min(oldest, -SHORTEST_S), 0] },
+      y: {
+        range(_, low, high) {
+          const margin = Math.max(0, span - (high - low)) / 2
+          return uPlot.rangeNum(low - margin, high + margin, 0.1, true)
+        }
+      }
+    },
     axes: [
       { ...axis, size: 22, space: 80, grid: { show: false }, values: (_, ticks) => ticks.map(ago) },
       { ...axis, size: (_, labels) => widthOf(labels ?? []), space: 26, grid }
