@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { runMotor } from '../../demo-site/car/motor.ts'
 import { dashboard, faultsOf, serveDemo, SIZES } from '../demo/site.ts'
 import { useBrowser } from '../support/browser.ts'
-import { createCertificate } from '../support/certificate.ts'
+import { createCertificate } from '../support/certificate.js'
 import { INSECURE_HOST } from '../support/chromium.js'
 import { freePort, SECRET, spawn, WS } from '../support/peers.ts'
 

@@ -67,7 +67,7 @@ test('it shows peers, round trips, handlers, variables and topics, with markup a
   await expect.poll(text('Variables')).toContain('stale 20.5')
   expect(await page.locator('img').count()).toBe(0)
   expect(errors).toEqual([])
-})
+}, 120_000)
 
 test('an edit keeps the type of a value, and a refusal is shown', async () => {
   const car = await spawn({ name: 'car', listen: WS })

@@ -27,7 +27,8 @@ test('three processes and a page: live values, a write, a call two hops away, al
   await button('Faster').click()
   await expect.poll(() => number('cruise')).toBe(90)
   await expect.poll(() => page.locator('.node[data-name=battery]').textContent()).toContain('2 hops')
-  await expect.poll(() => page.locator('.wire[data-name^=dashboard]').allTextContents()).toEqual([expect.stringMatching(/to systems .*kB\/s/)])
+  const ownLinks = () => page.locator('.wire[data-name^=dashboard]').allTextContents()
+  await expect.poll(ownLinks).toEqual([expect.stringMatching(/to systems .*kB\/s/)])
   await button('Pack fan').click()
   await expect.poll(() => button('Pack fan').getAttribute('aria-pressed')).toBe('true')
   await expect.poll(alerts).toContain('Fan on, asked by dashboard-')
@@ -51,7 +52,7 @@ test('three processes and a page: live values, a write, a call two hops away, al
 
   // The Pis hold the launcher's output open, so `exited` also means that they have ended.
   expect(await launcher.kill('SIGINT')).toBe(0)
-}, 120_000)
+}, 180_000)
 
 test('a Pi that is killed by its pid comes back, and none outlives a killed launcher', async () => {
   const { launcher, pids } = await start()

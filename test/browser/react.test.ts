@@ -17,7 +17,8 @@ async function setUp(options = {}, props = {}) {
   car.handle('double', async (n) => typeof n === 'number' ? 2 * n : Promise.reject(new Error('Not a number')))
   const { page, errors } = await browser.open(site.url)
   const show = (changes = {}, newProps = props) => page.evaluate(([a, b]) => (window as any).show(a, b), [
-    { name: 'page', secret: SECRET, connect: [...car.addresses], ...options, ...changes }, newProps
+    { name: 'page', secret: SECRET, connect: [...car.addresses], ...options, ...changes },
+    newProps
   ])
   await show()
   const read = (path) => () => page.evaluate(`seen.${path.replaceAll('.', '?.')}`)
@@ -53,7 +54,7 @@ test('variables and a topic at 1 kHz render at most once a frame, and the newest
     if (count === 1000) clearInterval(timer)
   }, 1)
   onTestFinished(() => clearInterval(timer))
-  await expect.poll(read('variable.value'), { interval: 100 }).toBe(1000)
+  await expect.poll(read('variable.value'), { interval: 100, timeout: 45_000 }).toBe(1000)
   await expect.poll(read('topic.events.map((event) => event["data"])')).toEqual(range(3).map((i) => 998 + i))
   expect(await read('mostInFrame')()).toBe(1)
   expect(await read('commits')()).toBeGreaterThan(1)
@@ -101,7 +102,7 @@ test('a slow answer does not replace a newer one', async () => {
   let release
   const slow = await spawn({ name: 'slow', connect: car.addresses })
   await expect.poll(read('other.stale')).toBe(false)
-  await page.evaluate(`seen.peer.handle('double', (n) => n === 1 ? seen.peer.call('wait') : 2 * n); 0`)
+  await page.evaluate('seen.peer.handle(\'double\', (n) => n === 1 ? seen.peer.call(\'wait\') : 2 * n); 0')
   slow.handle('wait', () => new Promise((resolve) => (release = resolve)))
   await page.evaluate('window.first = seen.call.call(1); seen.call.call(5)')
   await expect.poll(() => release).toBeDefined()

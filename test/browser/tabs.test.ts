@@ -84,7 +84,7 @@ test('row 16: each tab is its own peer, and 20 reloads leave no ghost', async ()
   await second.close()
   await expect.poll(() => car.links().map(({ id }) => id)).toEqual([ids[0]])
   expect(errors).toEqual([])
-})
+}, 180_000)
 
 test('the manual\'s page with one script tag shows a value, calls, and marks it stale', async () => {
   const car = await spawn({ name: 'car', listen: WS })

@@ -4,7 +4,8 @@ import { format } from '../../web/inspector/format.ts'
 import { parse } from '../../web/inspector/parse.ts'
 
 test('the inspector reads back every value that it shows, and any JSON', () => {
-  const values = [fc.double(), fc.string({ unit: 'binary' }), fc.bigInt(), fc.date(), fc.uint8Array(), fc.constantFrom(null, undefined, true)]
+  const words = fc.constantFrom(null, undefined, true)
+  const values = [words, fc.double(), fc.string({ unit: 'binary' }), fc.bigInt(), fc.date(), fc.uint8Array()]
   fc.assert(fc.property(fc.anything({ values, withMap: true, withSet: true }), (value) => {
     expect(parse(format(value, Infinity))).toEqual(value)
   }), { seed: 1, numRuns: 300 })
@@ -16,7 +17,9 @@ test('a key named __proto__ stays data', () => {
 })
 
 test.each(['hello', '{a 1}', '[1 2]', '[1,', '"open', '1 2', 'Bytes("0")', 'Date("soon")', 'Map([1])', 'alert(1)', '1.2.3'])(
-  '%s is refused with the syntax', (text) => expect(() => parse(text)).toThrow(/^Expected .* A value is JSON/))
+  '%s is refused with the syntax',
+  (text) => expect(() => parse(text)).toThrow(/^Expected .* A value is JSON/)
+)
 
 test('a huge value is cut short', () => {
   expect(format({ frame: new Uint8Array(16 << 20) }, 20)).toBe('{frame: Bytes("00000…')

@@ -95,7 +95,9 @@ function Steps({ lookup: { path, replicas } }: { lookup: DhtLookup }): ReactElem
       {path.map(({ name }, i) => (
         <li key={i} style={after(i)}>
           <i>{i + 1}</i>
-          <span>{i === 0 ? 'This page asks' : 'The lookup goes on to'} <b>{name}</b>{i === path.length - 1 && ', the owner'}</span>
+          <span>
+            {i === 0 ? 'This page asks' : 'The lookup goes on to'} <b>{name}</b>{i === path.length - 1 && ', the owner'}
+          </span>
         </li>
       ))}
       <li style={after(path.length)}>
