@@ -3,7 +3,15 @@ import { malformed } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
 import type { Session } from '../mesh/session.ts'
 import {
-  compareVersions, type Entry, packEntry, packVersion, pagesOf, POSITIONS, readEntries, sizeOf, type Span
+  compareVersions,
+  type Entry,
+  packEntry,
+  packVersion,
+  pagesOf,
+  POSITIONS,
+  readEntries,
+  sizeOf,
+  type Span
 } from './entry.ts'
 import type { Replica } from './replica.ts'
 import { readCount, readKey, readList } from './shapes.ts'

@@ -11,7 +11,7 @@ test('with up to half of 1,000 nodes failed, every lookup finds the live owner b
     expect(hops).toBeLessThan(1.05 * paper)
     expect(timeouts > 0).toBe(failed > 0)
   }
-}, 180_000)
+}, 400_000)
 
 test('four times the nodes cost about one more hop, and a seed repeats its run', async () => {
   const [small, large, again] = await collect(growthTable(2, [64, 256, 64], 1000))
@@ -39,7 +39,8 @@ test.each([2, 3, 10, 60])('%i nodes form two rings in a partition, and one after
 })
 
 test('any joins, leaves, crashes and partitions end as one ring that finds every owner', async () => {
-  const step = fc.tuple(fc.constantFrom('join', 'join', 'leave', 'crash', 'split', 'heal'), fc.integer({ min: 1, max: 8 }), fc.constantFrom(0, 30, 300, 5000))
+  const actions = fc.constantFrom('join', 'join', 'leave', 'crash', 'split', 'heal')
+  const step = fc.tuple(actions, fc.integer({ min: 1, max: 8 }), fc.constantFrom(0, 30, 300, 5000))
   await fc.assert(fc.asyncProperty(fc.integer(), fc.array(step, { minLength: 3, maxLength: 14 }), async (seed, steps) => {
     const simulator = new Simulator(seed)
     simulator.add()

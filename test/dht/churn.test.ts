@@ -154,7 +154,8 @@ test('after any joins, leaves, crashes and partitions, the ring holds every ackn
       await Promise.all(range(8).map(async (i) => {
         const { dht } = [...members][i % members.size]
         const key = `key${(pick + i) % 12}`
-        await ((pick + i + round) % 3 === 0 ? dht.delete(key).then(() => model.delete(key)) : dht.set(key, round).then(() => model.set(key, round)))
+        if ((pick + i + round) % 3 === 0) await dht.delete(key).then(() => model.delete(key))
+        else await dht.set(key, round).then(() => model.set(key, round))
       }))
     }
     await heal()

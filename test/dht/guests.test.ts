@@ -105,8 +105,20 @@ test('the member enforces the rights on a guest that skips its own checks', asyn
   const value = codec.encode({ forged: true })
   const asked = {
     read: [['get', 1000, 'skey'], ['has', 1000, 'skey'], ['scan', 1000, 0, true], ['watch'], ['follow']],
-    write: [['set', 1000, [['skey', value]]], ['merge', 1000, 'skey', value], ['delete', 1000, 'skey'], ['pop', 1000, 'skey'], ['write', 'set', 'key', value]],
-    member: [['put', 0, [['skey', 2 ** 50, 1, value]]], ['change', 0, [['["key"]', 2 ** 50, 1, value]], []], ['lease', 0, [['key', 'me', 1e9]]], ['fetch', 0, ['skey', '["key"]']], ['chord', 0, 'notify', 0, 0]]
+    write: [
+      ['set', 1000, [['skey', value]]],
+      ['merge', 1000, 'skey', value],
+      ['delete', 1000, 'skey'],
+      ['pop', 1000, 'skey'],
+      ['write', 'set', 'key', value]
+    ],
+    member: [
+      ['put', 0, [['skey', 2 ** 50, 1, value]]],
+      ['change', 0, [['["key"]', 2 ** 50, 1, value]], []],
+      ['lease', 0, [['key', 'me', 1e9]]],
+      ['fetch', 0, ['skey', '["key"]']],
+      ['chord', 0, 'notify', 0, 0]
+    ]
   }
   for (const right of ['read', 'write']) {
     const invite = peer.invite({ [right]: NAMES })
@@ -143,15 +155,19 @@ test('malformed requests get an error, and leave a member that works', async () 
   const { peer, map, rogue, expectUntouched } = await member()
   const errors = record(peer, 'error')
   const { send } = await rogue({ secret: SECRET })
-  const atom = fc.oneof(fc.constantFrom(0, 1, 1000, 2 ** 48, -1, 0.5, null, true, 'sa', 'bzz', '["a"]', '[', 'set', 'merge', 'view', codec.encode({ a: 1 }), Uint8Array.of(0xc1)), fc.string())
+  const plausible = [0, 1, 1000, 2 ** 48, -1, 0.5, null, true, 'sa', 'bzz', '["a"]', '[', 'set', 'merge', 'view']
+  const atom = fc.oneof(fc.constantFrom<unknown>(...plausible, codec.encode({ a: 1 }), Uint8Array.of(0xc1)), fc.string())
   const part = fc.oneof(atom, atom, fc.array(fc.array(atom, { maxLength: 4 }), { maxLength: 2 }), fc.jsonValue({ maxDepth: 2 }))
   const operations = {
     read: ['get', 'has', 'scan', 'lookup', 'constructor'],
     write: ['set', 'merge', 'delete', 'pop', 'lookup', 'write'],
     member: ['versions', 'fetch', 'put', 'compare', 'chord', 'change', 'lease', 'leases']
   }
+  const message = (access) => fc
+    .tuple(fc.constantFrom(...operations[access]), fc.oneof(fc.constant(1000), atom), fc.array(part, { maxLength: 4 }))
+    .map(([name, first, rest]) => codec.encode([name, first, ...rest]))
   const request = fc.constantFrom(...Object.keys(operations)).chain((access) => fc.tuple(fc.constant(access), fc.oneof(
-    { weight: 8, arbitrary: fc.tuple(fc.constantFrom(...operations[access]), fc.oneof(fc.constant(1000), atom), fc.array(part, { maxLength: 4 })).map(([name, first, rest]) => codec.encode([name, first, ...rest])) },
+    { weight: 8, arbitrary: message(access) },
     fc.uint8Array(),
     fc.array(atom, { maxLength: 4 })
   )))

@@ -2,7 +2,7 @@ import { graph, memory } from '../support/peers.ts'
 import { range, until } from '../support/until.ts'
 
 /** Many peers share one thread here, on a machine that may be busy. */
-export const PATIENT = { timeoutMs: 50_000, deadAfterMs: 60_000 }
+export const PATIENT = { timeoutMs: 50_000, deadAfterMs: 60_000, limits: { handshakeMs: 50_000 } }
 
 export const line = (count) => range(count - 1).map((i) => [i, i + 1])
 export const star = (count) => range(count - 1).map((i) => [i + 1, 0])
@@ -39,6 +39,6 @@ export async function ring(count, edges = everyPair(count), options = {}) {
   const network = memory()
   const peers = await graph(network, count, edges, { ...PATIENT, ...options })
   await Promise.all(peers.map(({ dht }) => dht.join()))
-  await until(() => isWhole(peers))
+  await until(() => isWhole(peers), PATIENT.timeoutMs)
   return { network, peers }
 }

@@ -8,7 +8,12 @@ import { Contents } from '../../src/shared-map/contents.ts'
 import { everyPair } from '../dht/rings.ts'
 import { graph, memory } from '../support/peers.ts'
 
-const write = fc.record({ type: fc.constantFrom('set', 'merge', 'delete'), key: fc.constantFrom('a', 'b', 'c'), field: fc.constantFrom('x', 'y', '__proto__'), by: fc.nat(20) })
+const write = fc.record({
+  type: fc.constantFrom('set', 'merge', 'delete'),
+  key: fc.constantFrom('a', 'b', 'c'),
+  field: fc.constantFrom('x', 'y', '__proto__'),
+  by: fc.nat(20)
+})
 
 test('the order in which writes arrive, and how often, makes no difference', () => {
   const codec = new Codec()

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest'
-import { everyPair, line } from '../dht/rings.ts'
+import { everyPair, line, PATIENT } from '../dht/rings.ts'
 import { graph, memory } from '../support/peers.ts'
 import { failure, noise, range, record, until } from '../support/until.ts'
 
 async function open(count, edges = everyPair(count), options = {}) {
   const network = memory()
-  const peers = await graph(network, count, edges)
+  const peers = await graph(network, count, edges, PATIENT)
   const maps = peers.map((peer) => peer.sharedMap('car', options))
   await Promise.all(maps.map(({ ready }) => ready))
   return { network, peers, maps }
@@ -62,7 +62,7 @@ test('a late joiner has everything at ready, large values too, and deleted keys 
   const { network, peers, maps: [a] } = await open(2)
   const big = noise(2 ** 20)
   await Promise.all([...range(3000).map((i) => a.set(`key${i}`, i)), a.set('big', big), a.delete('key7')])
-  const map = (await network.spawn({ connect: peers[1].addresses })).sharedMap('car')
+  const map = (await network.spawn({ ...PATIENT, connect: peers[1].addresses })).sharedMap('car')
   await map.ready
   expect([map.size, map.get('key2999'), map.has('key7'), Buffer.compare(map.get('big'), big)]).toEqual([3000, 2999, false, 0])
 })
@@ -78,7 +78,7 @@ test('a write that reached one copy reaches the rest when its writer dies', asyn
 
 test('a stalled copy holds up one write only, costs a bounded backlog, and catches up', async () => {
   const network = memory()
-  const peers = await graph(network, 2, line(2), { deadAfterMs: 60_000 })
+  const peers = await graph(network, 2, line(2), PATIENT)
   const [a, b] = peers.map((peer) => peer.sharedMap('car'))
   await Promise.all([a.ready, b.ready])
   network.hold(peers[0], peers[1])

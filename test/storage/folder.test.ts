@@ -121,13 +121,15 @@ test('the file stays small under rewrites, and keeps what is live', async () => 
   for (const i of range(30)) await Promise.all([table.set('big', new Uint8Array(2 ** 20).fill(i)), table.delete('gone')])
   await storage.close()
   expect(statSync(join(folder, 'data')).size).toBeLessThan(8 * 2 ** 20)
-  expect([...await reopen(folder)].map(([key, value]) => [key, value.length, value[0]])).toEqual([['\ud800', 0, undefined], ['big', 2 ** 20, 29]])
+  expect([...await reopen(folder)].map(([key, value]) => [key, value.length, value[0]]))
+    .toEqual([['\ud800', 0, undefined], ['big', 2 ** 20, 29]])
 })
 
 const damage = fc.oneof(
   fc.nat().map((at) => (bytes) => bytes.subarray(0, at % bytes.length)),
   fc.tuple(fc.nat(), fc.nat(7)).map(([at, bit]) => (bytes) => bytes.map((byte, i) => i === at % bytes.length ? byte ^ 1 << bit : byte)),
-  fc.tuple(fc.nat(), fc.integer({ min: 1, max: 64 })).map(([at, length]) => (bytes) => bytes.map((byte, i) => i >= at % bytes.length && i < at % bytes.length + length ? 0 : byte)),
+  fc.tuple(fc.nat(), fc.integer({ min: 1, max: 64 }))
+    .map(([at, length]) => (bytes) => bytes.map((byte, i) => i >= at % bytes.length && i < at % bytes.length + length ? 0 : byte)),
   fc.uint8Array({ maxLength: 200 }).map((junk) => () => junk)
 )
 
