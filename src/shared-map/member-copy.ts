@@ -11,6 +11,9 @@ import { serveGuests } from './guest-service.ts'
 import { type Lease, Leases, readLeases } from './leases.ts'
 import { Partner, PATIENCE_MS } from './partner.ts'
 
+/** `ready` gives up on copies that have been silent for this long, provided that it has heard one. */
+const SILENCE_MS = 5000
+
 /** A member's copy of a map: it gives writes their versions, and keeps level with the other members' copies. */
 export class MemberCopy {
   readonly ready: Promise<void>
@@ -88,17 +91,17 @@ export class MemberCopy {
     await atMost(PATIENCE_MS, this.mesh.confirm())
     const pulls = this.#firstPulls ?? []
     if (pulls.length > 0) await Promise.race(pulls)
-    await this.#whileAnswered(Promise.all(pulls))
+    await this.#whileAnswered(Promise.all(pulls), SILENCE_MS)
     this.#firstPulls = undefined
   }
 
   /** Waits for `work` however long it takes, unless the other copies fall silent. */
-  async #whileAnswered(work: Promise<unknown>): Promise<void> {
+  async #whileAnswered(work: Promise<unknown>, silenceMs: number): Promise<void> {
     let isDone = false
     const done = work.finally(() => (isDone = true))
     for (let seen = -1; !isDone && seen !== this.#copier.pagesCopied;) {
       seen = this.#copier.pagesCopied
-      await atMost(PATIENCE_MS, done)
+      await atMost(silenceMs, done)
     }
   }
 
@@ -110,7 +113,7 @@ export class MemberCopy {
         this.#note(await this.#copier.ask(from, ['leases']))
       }
     })
-    this.#pulls = this.#pulls.then(() => this.#whileAnswered(pulled))
+    this.#pulls = this.#pulls.then(() => this.#whileAnswered(pulled, PATIENCE_MS))
     return pulled
   }
 

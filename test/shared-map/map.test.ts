@@ -67,6 +67,18 @@ test('a late joiner has everything at ready, large values too, and deleted keys 
   expect([map.size, map.get('key2999'), map.has('key7'), Buffer.compare(map.get('big'), big)]).toEqual([3000, 2999, false, 0])
 })
 
+test('ready waits for a slow copy that has what the nearest one lacks', async () => {
+  const { network, peers, maps: [a] } = await open(2)
+  network.hold(peers[0], peers[1])
+  await a.set('key', 1)
+  const late = await network.spawn(PATIENT)
+  for (const { addresses } of peers) await late.connect(addresses[0])
+  network.delay(peers[0], late, 300)
+  const map = late.sharedMap('car')
+  await map.ready
+  expect(map.get('key')).toBe(1)
+})
+
 test('a write that reached one copy reaches the rest when its writer dies', async () => {
   const { network, peers, maps: [a, b, c] } = await open(3)
   network.hold(peers[0], peers[2])
