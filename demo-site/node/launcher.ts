@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
 import type { Computer } from '../car/index.ts'
+import { onNpmGone } from './lineage.ts'
 import { serveSite } from './site.ts'
 import { Supervisor } from './supervisor.ts'
 
@@ -26,9 +27,7 @@ async function quit(code: number): Promise<never> {
 }
 
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => void quit(0))
-// An npm that is killed passes no signal on, but this process then gets another parent.
-const parent = process.ppid
-if (process.env.npm_lifecycle_event === 'start') setInterval(() => process.ppid === parent || quit(0), 500)
+onNpmGone(() => void quit(0))
 
 try {
   const site = await serveSite(fileURLToPath(new URL('../../dist', import.meta.url)))

@@ -6,8 +6,8 @@ import { run } from '../support/child.ts'
 const NAMES = ['systems', 'motor', 'battery']
 const browser = useBrowser()
 
-async function start() {
-  const launcher = run(process.execPath, ['demo-site/node/dist/launcher.js'])
+async function start(command = process.execPath, args = ['demo-site/node/dist/launcher.js']) {
+  const launcher = run(command, args)
   const [, url] = await launcher.printed(/Dashboard: (\S+)\n/)
   const pids = (name = '\\w+') => [...launcher.output.matchAll(new RegExp(`^${name} +pid (\\d+)`, 'gm'))].map(([, pid]) => Number(pid))
   return { launcher, url, pids, type: (line) => launcher.process.stdin.write(`${line}\n`) }
@@ -59,5 +59,11 @@ test('a Pi that is killed by its pid comes back, and none outlives a killed laun
   process.kill(pids('motor')[0], 'SIGKILL')
   await launcher.printed(/motor ended \(SIGKILL\)/)
   await expect.poll(() => pids('motor').length).toBe(2)
+  expect(await launcher.kill('SIGKILL')).toBe('SIGKILL')
+})
+
+test('nothing outlives a killed npm', async () => {
+  // The flag skips only `prestart`, which installs and builds.
+  const { launcher } = await start('npm', ['run', '--ignore-scripts', 'start'])
   expect(await launcher.kill('SIGKILL')).toBe('SIGKILL')
 })
