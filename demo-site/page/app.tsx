@@ -59,11 +59,13 @@ export function App({ simulation, target }: { simulation?: Simulation, target?: 
       <footer>
         <Brand />
         <p className="hint">TypeScript on libp2p, for Node 20 and later and for browsers. MIT licence.</p>
-        <code className="install">npm install pinet-mesh</code>
+        <code className="start">{FIRST_LINE}</code>
       </footer>
     </div>
   )
 }
+
+const FIRST_LINE = "import { createPeer } from 'pinet-mesh'"
 
 function Pitch(): ReactElement {
   return (
@@ -74,7 +76,7 @@ function Pitch(): ReactElement {
           Calls, topics, live variables and a DHT for TypeScript, with no broker. This car's computers are real
           peers, running in your tab.
         </p>
-        <code className="install">npm install pinet-mesh</code>
+        <code className="start">{FIRST_LINE}</code>
       </div>
     </div>
   )
