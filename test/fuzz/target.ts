@@ -1,0 +1,59 @@
+import { expect } from 'vitest'
+import { run } from '../support/child.ts'
+import { spawn, TCP, withDefaults, WS } from '../support/peers.ts'
+import { record } from '../support/until.ts'
+
+export const HEAP_MIB = 256
+
+const SOURCE = `
+  import { createPeer } from 'pinet-mesh'
+  const peer = await createPeer({ ...JSON.parse(process.argv[1]), logger: console })
+  const shapes = () => [Object, Array, Function, Map, Set, Error].map(({ prototype }) => Reflect.ownKeys(prototype).length).join()
+  const clean = shapes()
+  const seen = { topics: 0, gaps: 0, runs: 0 }
+  peer.handle('echo', (input) => (seen.runs++, input))
+  peer.handle('hang', () => (seen.runs++, new Promise(() => {})))
+  peer.handle('bytes', (length) => new Uint8Array(length))
+  peer.handle('count', async function* () { for (let i = 0; ; i++) yield i })
+  peer.handle('health', (collect) => {
+    if (collect) gc()
+    const { heapUsed, arrayBuffers } = process.memoryUsage()
+    const sockets = process.getActiveResourcesInfo().filter((name) => name === 'TCPSocketWrap').length
+    return { ...seen, sockets, polluted: shapes() !== clean, heldMiB: (heapUsed + arrayBuffers) / 2 ** 20, links: peer.links().length }
+  })
+  peer.vars.define('speed', 0, { writable: true })
+  peer.vars.watch('**', () => {})
+  peer.subscribe('**', () => seen.topics++, { onGap: () => seen.gaps++ })
+  peer.on('message', ({ data, reply }) => reply(data))
+  console.log('addresses', JSON.stringify(peer.addresses))
+`
+
+/** A peer in a process of its own under a cap on memory, and a well-behaved `witness` that is linked to it. */
+export async function startTarget(options = {}, witnessOptions = {}) {
+  const settings = JSON.stringify(withDefaults({ name: 'target', listen: [TCP, WS], ...options }))
+  const child = run(process.execPath, ['--expose-gc', `--max-old-space-size=${HEAP_MIB}`, '--input-type=module', '--eval', SOURCE, settings])
+  const [tcp, ws] = JSON.parse((await child.printed(/addresses (.*)\n/))[1])
+  const witness = await spawn({ name: 'witness', timeoutMs: 20_000, deadAfterMs: 30_000, ...witnessOptions })
+  await witness.connect(tcp)
+  const unlinks = record(witness, 'unlink')
+
+  /** Fails unless the target runs, answers, has clean prototypes and has kept its link to the witness. */
+  async function carriesOn(collect = false) {
+    const health = await witness.call('health', collect, { to: 'target' }).catch((error) => {
+      throw new Error(`The target does not answer: ${error.message}\n${child.output.slice(-2000)}`)
+    })
+    expect(unlinks.map(({ name }) => name), child.output.slice(-1000)).toEqual([])
+    expect(health.polluted).toBe(false)
+    return health
+  }
+
+  /** Fails unless a new member can join, which makes the target pass on every record that it has taken in. */
+  async function admitsNewcomer() {
+    const newcomer = await spawn({ timeoutMs: 20_000 })
+    await newcomer.connect(tcp)
+    expect(await newcomer.call('echo', 1, { to: 'target' })).toBe(1)
+    await newcomer.stop()
+  }
+
+  return { child, tcp, ws, witness, carriesOn, admitsNewcomer }
+}
