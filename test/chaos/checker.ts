@@ -1,0 +1,183 @@
+import { isDeepStrictEqual } from 'node:util'
+
+/** Judges a history: a list of events in order of time, each with its `type` and the `run` that logged it. */
+
+/** A process can lose its core between the SDK's look at the clock and the handler's. */
+const LATE_MS = 500
+/** How long after a fault its peers may still be finding each other. */
+const AFTERMATH_MS = 10_000
+const AMPLE_MS = 5000
+const MOST_MIB = 200
+const COPIES = 5
+const FAILURES = ['TIMEOUT', 'PEER_LOST', 'UNREACHABLE', 'NO_HANDLER', 'NOT_FOUND', 'STOPPED']
+
+const nameOf = (run) => run.split('#')[0]
+
+function groupBy(events, keyOf) {
+  const groups = new Map()
+  for (const event of events) {
+    if (!groups.has(keyOf(event))) groups.set(keyOf(event), [])
+    groups.get(keyOf(event)).push(event)
+  }
+  return groups
+}
+
+/** Each yields what is wrong. `soon` marks what may yet come right while the mesh settles. */
+const soon = (detail) => ({ detail, canHeal: true })
+
+const PROMISES = {
+  * 'a call or write runs at most once'({ of }) {
+    for (const [id, runs] of groupBy(of('run'), ({ id }) => id)) if (runs.length > 1) yield `${id} ran ${runs.length} times`
+  },
+
+  * 'a call or write never starts after its deadline'({ of, byId }) {
+    for (const { id, t } of of('run')) {
+      const lateMs = t - byId('request', id)?.deadline
+      if (lateMs > LATE_MS) yield `${id} started ${Math.round(lateMs)} ms late`
+    }
+  },
+
+  * 'every request ends, with its own answer or a fitting error'({ of, byId, survived }) {
+    for (const { id, run } of of('request')) if (survived(run) && !byId('result', id)) yield `${id} never ended`
+    for (const { id, answer, code, message } of of('result')) {
+      if (answer === undefined && !FAILURES.includes(code) && !message.endsWith('sealed')) yield `${id} failed with ${code}: ${message}`
+      if (answer !== undefined && (answer !== id || !byId('run', id))) yield `${id} got the answer ${answer}, which no handler gave it`
+    }
+  },
+
+  * 'a timeout or a lost caller fires the signal'({ of, byId, survived }) {
+    for (const { id, run, hangs } of of('run')) if (hangs && survived(run) && !byId('aborted', id)) yield soon(`${id} still runs on ${run}`)
+  },
+
+  * 'messages and values come in order, never twice'({ of }) {
+    for (const [pair, events] of groupBy([...of('receive'), ...of('value')], ({ type, from, run }) => `${type} ${from} to ${run}`)) {
+      for (const [i, { seq, value }] of events.entries()) {
+        // A value is told again when it turns stale or fresh.
+        const before = events[i - 1]
+        if (seq <= before?.seq || value < before?.value) yield `${pair}: ${seq ?? value} came after ${before.seq ?? before.value}`
+      }
+    }
+  },
+
+  * 'every loss is reported, in its place'({ of, events, survived }) {
+    const arrivals = groupBy(events.filter(({ type }) => type === 'receive' || type === 'gap'), (e) => `${e.kind} ${e.from} ${e.run}`)
+    const sends = of('send').flatMap(({ kind, run, seq, to }) => to.map((other) => ({ pair: `${kind} ${run} ${other}`, seq })))
+    for (const [pair, owed] of groupBy(sends, ({ pair }) => pair)) {
+      let [next, reported] = [0, 0]
+      for (const { type, seq, count } of arrivals.get(pair) ?? []) {
+        if (type === 'gap') {
+          reported += count === 'unknown' ? Infinity : count
+          continue
+        }
+        const first = next
+        while (owed[next]?.seq < seq) next++
+        // What was held at the start may reach, or be lost to, a peer that the sender did not know yet.
+        const exact = reported !== Infinity && first > 0
+        if (exact ? reported !== next - first : reported < next - first) yield `${pair}: ${next - first} lost before ${seq}, ${reported} reported`
+        if (owed[next]?.seq === seq) next++
+        reported = 0
+      }
+      const missing = owed.length - next
+      if (missing > reported && pair.split(' ').slice(1).every(survived)) yield soon(`${pair}: the last ${missing} lost, ${reported} reported`)
+    }
+  },
+
+  * 'nothing is lost in an outage that fits the replay buffer'({ of }) {
+    const small = new Set(of('start').filter(({ limited }) => limited).map(({ run }) => run))
+    const restarted = (run) => of('start').some((start) => nameOf(start.run) === nameOf(run) && start.run !== run)
+    // A run is also given up when a run of the same identity seems to have taken its place.
+    for (const { from, run, count } of of('gap')) if (!small.has(from) && !restarted(run)) yield `${run} lost ${count} from ${from}`
+  },
+
+  * 'a slow or faulty peer slows no one else, and costs bounded memory'({ of, byId }) {
+    for (const { run, MiB } of of('memory')) if (MiB > MOST_MIB) yield `${run} held ${MiB} MiB`
+    for (const { id } of bystanders(of)) if (byId('result', id)?.code) yield `${id} failed, though no fault was near either end`
+  },
+
+  * 'an acknowledged write to a persistent variable survives a restart'({ of, byId }) {
+    for (const { run, t, id } of of('restored')) {
+      const writes = of('run').filter((write) => write.writes && nameOf(write.run) === nameOf(run) && write.t < t && write.run !== run)
+      const last = writes.findLastIndex((write) => byId('result', write.id)?.answer)
+      if (writes.findIndex((write) => write.id === id) < last) yield `${run} started with ${id}, not ${writes[last].id}`
+    }
+  },
+
+  * 'after healing, all peers meet and all handles resume'({ of }) {
+    const states = of('state').filter(({ phase }) => phase === 'healed')
+    for (const { run, peers, watched, map } of states) {
+      const others = states.map((state) => state.run).filter((other) => other !== run)
+      if (!isDeepStrictEqual(peers.toSorted(), others.toSorted())) yield soon(`${run} sees ${peers}`)
+      if (!isDeepStrictEqual(map, states[0].map)) yield soon(`the shared maps of ${run} and ${states[0].run} differ`)
+      for (const [name, value] of states.flatMap(({ owned }) => Object.entries(owned))) {
+        if (!isDeepStrictEqual(watched[name], { value, stale: false })) yield soon(`${run} has ${JSON.stringify(watched[name])} for ${name}, not ${value}`)
+      }
+    }
+  },
+
+  * 'the DHT keeps acknowledged writes and deletions, and all agree'({ of, byId }) {
+    for (const states of groupBy(of('state'), ({ phase }) => phase).values()) {
+      for (const { run, t, phase, entries, unreadable } of states) {
+        if (unreadable !== undefined) yield soon(`${run} cannot read it when ${phase}: ${unreadable}`)
+        if (unreadable !== undefined) continue
+        if (!isDeepStrictEqual(entries, states[0].entries)) yield soon(`${run} and ${states[0].run} disagree when ${phase}`)
+        for (const [key, puts] of groupBy(of('put').filter((put) => put.t < t), (put) => put.key)) {
+          // A write that was not acknowledged may or may not have happened.
+          const last = puts.findLast(({ id }) => byId('stored', id))
+          const allowed = [last?.value, ...puts.filter(({ id }) => !byId('stored', id)).map(({ value }) => value)]
+          if (!allowed.includes(entries[key])) yield soon(`${run} reads ${entries[key]} for ${key} when ${phase}, not ${last?.value}`)
+        }
+      }
+    }
+  },
+
+  * 'the DHT restores its copies'({ of }) {
+    for (const [phase, states] of groupBy(of('state').filter(({ member }) => member), ({ phase }) => phase)) {
+      const copies = states.reduce((sum, { stored }) => sum + stored, 0)
+      const wanted = Math.min(COPIES, states.length) * Object.keys(states[0].entries).length
+      if (copies < wanted) yield soon(`${copies} copies of ${wanted} when ${phase}`)
+      for (const { run, members } of states) if (members !== states.length) yield soon(`${run} counts ${members} members when ${phase}`)
+    }
+  },
+
+  * 'merge and pop are atomic while the ring is whole'({ of }) {
+    for (const { runs, popped } of of('race')) {
+      const winners = popped.filter(Boolean)
+      if (winners.length !== 1) yield `${winners.length} pops got the value`
+      else if (!runs.every((run) => winners[0][run])) yield `only the merges of ${Object.keys(winners[0])} were kept`
+    }
+  },
+
+  * 'no peer crashes'({ of }) {
+    for (const { run, output } of of('crash')) yield `${run}: ${output}`
+    for (const { run, code, message } of of('error')) if (code === 'INVALID' || code === 'STORAGE') yield `${run}: ${code} ${message}`
+  }
+}
+
+/** Calls with ample time between two neighbours, made while some fault lasted but none was near either of them. */
+export function bystanders(of) {
+  const begin = Math.max(...of('start').filter(({ run }) => run.endsWith('#1')).map(({ t }) => t))
+  return of('request').filter(({ run, to, kind, direct, t, deadline }) => {
+    if (kind !== 'work' || !direct || deadline - t < AMPLE_MS || t < begin + AFTERMATH_MS) return false
+    const near = of('fault').filter((fault) => fault.since < deadline && t < fault.t + AFTERMATH_MS)
+    const ends = [nameOf(run), to]
+    return near.some((fault) => t < fault.t) && !near.some(({ peers }) => ends.some((name) => peers.includes(name)))
+  })
+}
+
+/** The events of a type, by a function that has sorted them once. */
+export function index(events) {
+  const byType = groupBy(events, ({ type }) => type)
+  return (type) => byType.get(type) ?? []
+}
+
+export const PROMISE_NAMES = Object.keys(PROMISES)
+
+/** The broken promises, as `{ promise, detail, canHeal }`. */
+export function check(events) {
+  const of = index(events)
+  const ids = new Map(events.filter(({ id }) => id).map((event) => [`${event.type} ${event.id}`, event]))
+  const survivors = new Set(of('state').map(({ run }) => run))
+  const history = { events, of, byId: (type, id) => ids.get(`${type} ${id}`), survived: (run) => survivors.has(run) }
+  return Object.entries(PROMISES).flatMap(([promise, find]) =>
+    [...find(history)].map((found) => ({ promise, ...typeof found === 'string' ? { detail: found, canHeal: false } : found })))
+}

@@ -1,0 +1,110 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { range, seeded, sleep } from '../support/until.ts'
+import { browserActor, buildChild, processActor } from './actors.ts'
+import { check } from './checker.ts'
+import { loopback } from './loopback.ts'
+import { schedule } from './schedule.ts'
+import { time } from './workload.js'
+
+const NODES = range(8).map((i) => `n${i}`)
+const BROWSER = 'browser'
+const NAMES = [...NODES, BROWSER]
+const COMMON = { secret: 'the secret of the chaos run', deadAfterMs: 4000 }
+/** These keep so little for a peer that is away that an outage overflows the buffer, or outlasts it. */
+const LIMITS = { n1: { replayBytes: 2048 }, n2: { replayMs: 2000 }, n6: { replayBytes: 2048, replayMs: 4000 } }
+const SETTLE_MS = 60_000
+
+/** One chaos run. The history of one that fails stays in `folder`. */
+export async function chaos({ seed, seconds, createNetwork = loopback }) {
+  const folder = mkdtempSync(join(tmpdir(), `pinet-chaos-${seed}-`))
+  const own = []
+  const log = (type, fields) => own.push({ t: time(), type, ...fields })
+  const onCrash = (run, output) => log('crash', { run, output })
+  const network: any = await createNetwork(NODES, BROWSER)
+  const actors: any = Object.fromEntries(NODES.map((name) => [name, processActor(name, folder, network.prefix(name), onCrash)]))
+  const starts = {}
+  const dateOffsets = {}
+  let states = []
+  let alive = NAMES
+
+  const start = (name) => {
+    const number = starts[name] = (starts[name] ?? 0) + 1
+    const disk = name === BROWSER ? {} : { dataDir: join(folder, name) }
+    const options = { ...COMMON, name, limits: LIMITS[name], ...network.options(name), ...disk }
+    const ownSeed = seed * 1000 + NAMES.indexOf(name) * 100 + number
+    return actors[name].start({ options, run: `${name}#${number}`, names: NAMES, seed: ownSeed, dateOffsetMs: dateOffsets[name] ?? 0 })
+  }
+  const askAll = (command, argument?) => Promise.all(alive.map((name) => actors[name].ask(command, argument)))
+  const history = async () =>
+    [own, states, ...await Promise.all(Object.values<any>(actors).map((actor) => actor.events()))].flat().sort((a, b) => a.t - b.t)
+
+  /** Asks for every peer's state until no promise is broken or the time is up. Resolves with the milliseconds taken. */
+  async function settle(phase) {
+    const [begin, earlier] = [time(), states]
+    do {
+      await sleep(500)
+      states = [...earlier, ...(await askAll('state')).map((state) => ({ ...state, phase }))]
+    } while (check(await history()).some(({ canHeal }) => canHeal) && time() - begin < SETTLE_MS)
+    return Math.round(time() - begin)
+  }
+
+  /** Starts a fault, and resolves with the function that ends it, if healing the network does not. */
+  async function inflict({ kind, peers, delayMs, dateOffsetMs, afterMs }) {
+    const [name] = peers
+    const actor = actors[name]
+    await sleep(afterMs)
+    if (kind === 'stop') await actor.ask('stop')
+    if (kind === 'kill' || kind === 'stop' || kind === 'restart') await actor.kill()
+    if (kind === 'kill' || kind === 'stop') return () => start(name)
+    if (kind === 'restart') await start(name)
+    if (kind === 'freeze') return Promise.resolve(actor.freeze()).then(() => actor.thaw)
+    if (kind === 'reset') network.reset(name)
+    if (kind === 'delay') network.delay(name, delayMs)
+    if (kind === 'clock') await actor.ask('stepDate', dateOffsets[name] = dateOffsetMs)
+    if (kind === 'one-way' || kind === 'partition') network.block(peers)
+    if (kind === 'partition') network.block(NAMES.filter((other) => !peers.includes(other)))
+  }
+
+  /** With the ring whole: races on one key, then two members crash for good just after a round of writes. */
+  async function tryTheRing() {
+    await askAll('merge', 'race')
+    log('race', { runs: alive.map((name) => `${name}#${starts[name]}`), popped: await askAll('pop', 'race') })
+    await Promise.all(alive.flatMap((name) => range(4).map((i) => actors[name].ask('put', `last/${name}/${i}`))))
+    const first = Math.floor(seeded(seed)() * NODES.length)
+    const crashed = [NODES[first], NODES[(first + 1 + seed % 7) % NODES.length]]
+    await Promise.all(crashed.map((name) => actors[name].kill()))
+    alive = NAMES.filter((name) => !crashed.includes(name))
+  }
+
+  const figures: any = {}
+  try {
+    await buildChild(folder)
+    actors[BROWSER] = await browserActor(onCrash)
+    await Promise.all(NAMES.map(start))
+    for (const { faults, holdMs, calmMs } of schedule(seed, seconds, NAMES)) {
+      const since = time()
+      const [ends] = await Promise.all([Promise.all(faults.map(inflict)), sleep(holdMs)])
+      network.heal()
+      await Promise.all(ends.map((end) => end?.()))
+      for (const { kind, peers } of faults) log('fault', { kind, peers, since })
+      await sleep(calmMs)
+    }
+    await askAll('quiet')
+    figures.healedMs = await settle('healed')
+    if (check(await history()).length === 0) {
+      await tryTheRing()
+      figures.repairedMs = await settle('crashed')
+    }
+    figures.packetsDropped = network.dropped?.()
+  } catch (error) {
+    log('crash', { run: 'the conductor', output: error.stack })
+  }
+  const events = await history().finally(() => Promise.all(Object.values<any>(actors).map((actor) => actor.close())))
+  await network.close()
+  const broken = check(events)
+  if (broken.length === 0) rmSync(folder, { recursive: true })
+  else writeFileSync(join(folder, 'history.ndjson'), events.map((event) => `${JSON.stringify(event)}\n`).join(''))
+  return { broken, events, figures, folder }
+}

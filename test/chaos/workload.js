@@ -1,0 +1,154 @@
+// What every peer does during a chaos run, in Node and in the page alike. It judges nothing: it only logs.
+const TICK_MS = 200
+const LARGE_BYTES = 40_000
+
+/** The same in every process of one computer, and not moved by a step of `Date`. */
+export const time = () => performance.timeOrigin + performance.now()
+
+const runOf = ({ meta }) => meta.run
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
+
+/** `run` names this start of the peer. Returns the commands that the conductor can give. */
+export async function startWorkload(createPeer, { options, run, names, dateOffsetMs }, random, write) {
+  globalThis.stepDate(dateOffsetMs)
+  const peer = await createPeer({ ...options, meta: { run }, logger: {} })
+  const log = (type, fields) => write({ t: time(), run, type, ...fields })
+  log('start', { limited: options.limits !== undefined })
+  const pick = (items) => items[Math.floor(random() * items.length)]
+  const context = { peer, run, log, pick, random, others: names.filter((name) => name !== peer.name), stores: 'dataDir' in options }
+  const parts = [messages, requests, variables, tables].map((part) => part(context))
+  const busy = new Set()
+  peer.on('error', ({ code, message }) => log('error', { code, message }))
+  for (const event of ['join', 'leave']) peer.on(event, (other) => log(event, { other: runOf(other) }))
+  const timer = setInterval(() => {
+    for (const work of parts.map(({ tick }) => tick())) {
+      busy.add(work)
+      Promise.resolve(work).finally(() => busy.delete(work))
+    }
+  }, TICK_MS)
+
+  return {
+    ...Object.assign({}, ...parts.map(({ commands }) => commands)),
+    stepDate: globalThis.stepDate,
+    stop: () => peer.stop(),
+    /** Starts nothing more, and waits a bounded time for what is under way. */
+    async quiet() {
+      clearInterval(timer)
+      await Promise.race([Promise.all(busy), sleep(15_000)])
+    },
+    async state() {
+      const states = await Promise.all(parts.map(({ state }) => state?.()))
+      return Object.assign({ t: time(), run, type: 'state', peers: peer.peers().map(runOf) }, ...states)
+    }
+  }
+}
+
+function messages({ peer, log, random }) {
+  const subscribers = new Set()
+  const receive = (kind, { seq }, from) => log('receive', { kind, seq, from: runOf(from) })
+  let seq = 0
+  peer.subscribe('tick.*', (data, { from }) => receive('topic', data, from), {
+    onGap: (count, { from }) => log('gap', { kind: 'topic', count: count === Infinity ? 'unknown' : count, from: runOf(from) })
+  })
+  peer.on('message', ({ data, from }) => receive('broadcast', data, from))
+  peer.on('error', ({ message }) => {
+    const [, count, name] = /^Lost (.+?) messages from "(\w+)"/.exec(message) ?? []
+    const from = peer.peers().find((other) => other.name === name)
+    if (from !== undefined) log('gap', { kind: 'broadcast', count: Number(count) || 'unknown', from: runOf(from) })
+  })
+  return {
+    tick() {
+      // A subscriber that is away is still owed its topics. A broadcast is owed only to those who are there.
+      for (const other of peer.topology()) if (other.subscriptions.includes('tick.*')) subscribers.add(runOf(other))
+      const kind = random() < 0.7 ? 'topic' : 'broadcast'
+      const data = { seq: ++seq, padding: new Uint8Array(random() < 0.02 ? LARGE_BYTES : 100) }
+      log('send', { kind, seq, to: kind === 'topic' ? [...subscribers] : peer.peers().map(runOf) })
+      if (kind === 'topic') peer.publish(`tick.${peer.name}`, data)
+      else peer.broadcast(data)
+    }
+  }
+}
+
+function requests({ peer, run, log, pick, random, others, stores }) {
+  let serial = 0
+  peer.handle('work', ({ id }) => {
+    log('run', { id })
+    return id
+  })
+  peer.handle('hang', ({ id }, { signal }) => {
+    log('run', { id, hangs: true })
+    return new Promise(() => signal.addEventListener('abort', () => log('aborted', { id })))
+  })
+  const onSet = ({ id }) => log('run', { id, writes: true })
+  const setting = peer.vars.define(`setting.${peer.name}`, { id: null }, { writable: true, persist: stores, onSet })
+  if (stores) log('restored', { id: setting.value.id })
+  return {
+    tick() {
+      const [id, to, kind] = [`${run}/${++serial}`, pick(others), pick(['work', 'work', 'write', 'hang'])]
+      const timeoutMs = pick([100, 500, 1500, 3000, 6000])
+      const input = { id, padding: new Uint8Array(random() < 0.05 ? LARGE_BYTES : 0) }
+      const direct = peer.links().some(({ name }) => name === to)
+      const asked = kind === 'write'
+        ? peer.vars.set(`setting.${to}`, input, { timeoutMs }).then(() => id)
+        : peer.call(kind, input, { to, timeoutMs })
+      log('request', { id, kind, to, direct, deadline: time() + timeoutMs })
+      return asked.then((answer) => log('result', { id, answer }), ({ code, message }) => log('result', { id, code, message }))
+    }
+  }
+}
+
+function variables({ peer, run, log, random }) {
+  const counter = peer.vars.define(`live.counter.${peer.name}`, 0)
+  // It never changes, so only the first push after a return can bring it.
+  peer.vars.define(`live.label.${peer.name}`, run)
+  const watched = {}
+  peer.vars.watch('live.**', (value, { name, from, stale }) => {
+    watched[name] = { value, stale }
+    if (typeof value === 'number') log('value', { from: runOf(from), value })
+  })
+  return {
+    tick: () => random() < 0.5 && counter.set(counter.value + 1),
+    state: () => ({ watched, owned: { [`live.counter.${peer.name}`]: counter.value, [`live.label.${peer.name}`]: run } })
+  }
+}
+
+function tables({ peer, run, log, pick, random, stores }) {
+  const { dht } = peer
+  const map = peer.sharedMap('board')
+  const join = () => dht.join().catch(() => peer.status === 'stopped' || sleep(500).then(join))
+  let serial = 0
+  let writing = false
+  if (stores) join()
+  return {
+    /** One write at a time, to keys that only this run writes, so that each key's last write is known. */
+    async tick() {
+      if (random() < 0.1) map.set(pick(['a', 'b', 'c', 'd']), `${run} ${time()}`).catch(() => {})
+      if (writing || random() > 0.3) return
+      const [id, key] = [`${run}/dht${++serial}`, `${run}/${(serial >> 2) + pick([0, 1])}`]
+      const value = random() < 0.25 ? undefined : id
+      writing = true
+      log('put', { id, key, value })
+      await (value === undefined ? dht.delete(key) : dht.set(key, value)).then(() => log('stored', { id }), () => {})
+      writing = false
+    },
+    async state() {
+      const entries = {}
+      try {
+        for await (const [key, value] of dht.entries()) entries[key] = value
+      } catch ({ message }) {
+        return { unreadable: message }
+      }
+      const { members, stored } = dht.ring()
+      return { entries, members: members.length, stored, member: stores, map: Object.fromEntries([...map].sort()) }
+    },
+    commands: {
+      async put(key) {
+        log('put', { id: key, key, value: key })
+        await dht.set(key, key)
+        log('stored', { id: key })
+      },
+      merge: (key) => dht.merge(key, { [run]: true }),
+      pop: (key) => dht.pop(key)
+    }
+  }
+}
