@@ -64,7 +64,7 @@ export function processActor(name, folder, prefix, onCrash) {
 }
 
 export async function browserActor(onCrash) {
-  const script = await bundle('page.js', {})
+  const script = await bundle('page.js', { ignoreAnnotations: true })
   const server = createServer((request, response) => {
     response.setHeader('content-type', request.url === '/page.js' ? 'text/javascript' : 'text/html')
     response.end(request.url === '/page.js' ? script : '<script type="module" src="/page.js"></script>')

@@ -1,0 +1,180 @@
+import { deflateRawSync } from 'node:zlib'
+import fc from 'fast-check'
+import { afterEach, expect, test } from 'vitest'
+import { zlibCompression } from '../../node/natives.ts'
+import { Reader, TextCache, Writer } from '../../src/base/bytes.ts'
+import { PinetError } from '../../src/base/errors.ts'
+import { DEFAULT_LIMITS } from '../../src/base/limits.ts'
+import { checkPattern, matches, overlaps } from '../../src/base/names.ts'
+import { PatternIndex } from '../../src/base/pattern-index.ts'
+import { Codec } from '../../src/codec/index.ts'
+import { parseAddress } from '../../src/link/address.ts'
+import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
+import { createSegmentReader, SegmentWriter } from '../../src/link/segments.ts'
+import { entriesOf, readPacket, readReceipt } from '../../src/mesh/packet.ts'
+import { RecordCodec } from '../../src/mesh/record.ts'
+import { range } from '../support/until.ts'
+import { bytes, changes, count, damaged, dotted, edited, edits, mostly, payload, profileEdits, text, value } from './inputs.ts'
+import { check } from './settings.ts'
+import { concat, encode, packetFrame, segment, segments } from './wire.ts'
+
+const REFUSED = Symbol('refused')
+const inherited = () => [Object, Array, Map, Set, Function].map(({ prototype }) => Reflect.ownKeys(prototype))
+const clean = inherited()
+afterEach(() => expect(inherited()).toEqual(clean))
+
+/** What a parser returns, or REFUSED. Any failure but a refusal is a bug. */
+function attempt(parse) {
+  try {
+    return parse()
+  } catch (thrown) {
+    if (thrown instanceof PinetError && (thrown.code === 'INVALID' || thrown.code === 'TOO_LARGE')) return REFUSED
+    throw thrown
+  }
+}
+
+/** A value as plain lists, with every type and prototype spelt out. Keys such as `constructor` confuse the matchers. */
+function spelt(item) {
+  if (typeof item !== 'object' || item === null) return item
+  const type = [Object, Array, Map, Set, Date, Uint8Array].find(({ prototype }) => Object.getPrototypeOf(item) === prototype)
+  const parts = type === Date ? [item.getTime()] : type === Object ? Object.entries(item) : [...item]
+  return [type.name, ...parts.map(spelt)]
+}
+
+const codec = new Codec()
+
+test('every value comes back as it was', () => check(fc.property(value, (given) => {
+  expect(spelt(codec.decode(codec.encode(given)))).toEqual(spelt(given))
+})))
+
+test('any bytes are refused, or give a plain value that can be sent on', () => check(fc.property(payload, (given) => {
+  const decoded = attempt(() => codec.decode(given))
+  if (decoded !== REFUSED) expect(spelt(codec.decode(codec.encode(decoded)))).toEqual(spelt(decoded))
+})))
+
+test('sender and receiver agree on what is within the limits', () => {
+  const limits = fc.record({ maxDepth: fc.integer({ min: 1, max: 4 }), maxObjects: fc.integer({ min: 1, max: 12 }) })
+  return check(fc.property(value, limits, (given, small) => {
+    const strict = new Codec({ ...DEFAULT_LIMITS, ...small })
+    expect(attempt(() => strict.decode(encode(given))) === REFUSED).toBe(attempt(() => strict.encode(given)) === REFUSED)
+  }))
+})
+
+test('frames survive any mix of lanes, compression and cuts', () => {
+  const frame = fc.tuple(fc.nat(5), fc.oneof(fc.nat(50), fc.nat(140_000)), fc.nat(255))
+  return check(fc.property(fc.array(frame, { maxLength: 6 }), fc.array(fc.integer({ min: 1, max: 70_000 })), (frames, cuts) => {
+    const writer = new SegmentWriter(zlibCompression)
+    const [sent, received] = [range(6).map(() => []), range(6).map(() => [])]
+    const reader = createSegmentReader(() => Infinity, zlibCompression, (lane, body) => received[lane].push(Buffer.from(body).toString('hex')))
+    for (const [lane, length, fill] of frames) {
+      const body = Buffer.alloc(length, Uint8Array.of(fill, 1, 2))
+      writer.lane(lane).push(Uint8Array.of(fill), body)
+      sent[lane].push(Buffer.concat([Uint8Array.of(fill), body]).toString('hex'))
+    }
+    for (let total = 0, write = concat(...writer.next()); write.length > 0; write = concat(...writer.next())) {
+      const ends = [...cuts.map((cut) => cut % write.length).sort((a, b) => a - b), write.length]
+      ends.forEach((end, i) => reader.push(write.subarray(ends[i - 1] ?? 0, end)))
+      writer.window.confirm(total += write.length)
+    }
+    expect(received).toEqual(sent)
+  }), 0.25)
+})
+
+test('damaged segments never give a frame above the limit', () => {
+  const plain = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => concat(...segments(lane, frame)))
+  const packed = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => segment(lane | 0x80, deflateRawSync(segments(0, frame)[0].subarray(4))))
+  // What zlib throws is not a PinetError yet. The link makes it one.
+  const inflate = (given, limit) => {
+    try {
+      return zlibCompression.inflate(given, limit)
+    } catch ({ message }) {
+      throw new PinetError('INVALID', message)
+    }
+  }
+  return check(fc.property(fc.array(fc.oneof(plain, packed, damaged(plain), damaged(packed))), (chunks) => {
+    const reader = createSegmentReader(() => 150, { inflate }, (_, frame) => expect(frame.length).toBeLessThanOrEqual(150))
+    attempt(() => chunks.forEach((chunk) => reader.push(chunk)))
+  }))
+})
+
+const entry = fc.record({ type: fc.nat(255), name: fc.string({ unit: 'binary' }), id: count, stamp: count, payload: bytes })
+const packet = fc.record({ origin: count, to: fc.uniqueArray(count), channel: fc.nat(5), serial: count, entries: fc.array(entry) })
+
+test('packets and entries come back as they were', () => {
+  const names = new TextCache()
+  return check(fc.property(packet, (given) => {
+    const { origin, targets, channel, body } = readPacket(new Reader(packetFrame(given).subarray(1)))
+    expect([origin, targets.map(({ boot }) => boot), channel]).toEqual([given.origin, given.to, given.channel])
+    expect([...entriesOf(body, names)]).toEqual(given.entries)
+  }))
+})
+
+test('damaged packets and receipts are refused, or hold numbers that can be written again', () =>
+  check(fc.property(fc.oneof(damaged(packet.map(packetFrame)), bytes), (frame) => void attempt(() => {
+    const { origin, target, serial } = readReceipt(new Reader(frame.subarray(1)))
+    const entries = [...entriesOf(readPacket(new Reader(frame.subarray(1))).body, new TextCache())]
+    for (const number of [origin, target, serial, ...entries.flatMap(({ id, stamp }) => [id, stamp])]) {
+      expect(new Reader(new Writer().count(number).take()).count()).toBe(number)
+    }
+  }))))
+
+test('a record that one peer accepts is accepted by the next', () => {
+  const records = new RecordCodec()
+  const profile = profileEdits.map((fields) => ({ id: 'i', name: 'n', host: 'h', meta: encode({}), maxMessageBytes: 1, ...fields }))
+  const record = fc.tuple(mostly(count), mostly(count), mostly(count), fc.option(profile), changes(mostly(fc.constant(true), fc.boolean())))
+  return check(fc.property(mostly(record.map(encode), damaged(record.map(encode))), (given) => {
+    const update = attempt(() => records.decode(given))
+    if (update !== REFUSED) expect(records.encode(records.decode(records.encode(update)))).toEqual(records.encode(update))
+  }))
+})
+
+test('an altered invite is refused without being quoted, or no longer matches its key', () => {
+  const keys = new MeshKeys('car', 'a secret')
+  const invite = keys.invite({ read: ['speed'] })
+  const [prefix, encoded] = [invite.slice(0, 7), Buffer.from(invite.slice(7), 'base64url')]
+  const altered = edits.map((some) => prefix + Buffer.from(edited(encoded, some)).toString('base64url'))
+  return check(fc.property(fc.oneof(altered, altered, text.map((rest) => prefix + rest), value), (given) => {
+    try {
+      const { grant, key } = parseInvite(given)
+      if (Buffer.from(keys.guestKey(grant.bytes)).equals(key)) expect(grant.permissions).toEqual({ read: ['speed'] })
+    } catch (thrown) {
+      expect(thrown.message).toMatch(/^(That is not an invite: one starts with "pinet1_"\. Make one with peer\.invite\(\)|The invite is damaged[a-zA-Z .]*)\.$/)
+    }
+  }))
+})
+
+test('an address is refused, or its canonical spelling means the same', () => {
+  const part = (...usual) => mostly(fc.constantFrom(...usual), text)
+  const url = fc.tuple(
+    part('', 'tcp://', 'ws://', 'WSS://', 'memory://', 'http://'),
+    part('car.local', '127.0.0.1', '1.2.3', '999.1.1.1', '01.2.3.4', '[::1]', '[::ffff:1.2.3.4]', '[1]', '', '-', '__proto__'),
+    part('', ':0', ':80', ':65535', ':65536', ':-1', ':', ':1e3'),
+    part('', '', '/', '/a/b', '//', '/%', '/%2F', '/a?b=c', '/é', '/\ud800')
+  ).map((parts) => parts.join(''))
+  const multiaddr = fc.array(part(
+    '/ip4/127.0.0.1', '/ip6/::1', '/dns/a', '/dns4/a b', '/tcp/1', '/tcp/99999', '/tcp/x', '/ws', '/tls', '/wss', '/memory/a', '/p2p/x', '/',
+    '/http-path/a%2Fb', '/http-path/%', '/p2p-circuit'
+  ), { maxLength: 4 }).map((parts) => parts.join(''))
+  return check(fc.property(fc.oneof(url, url, multiaddr, value), (given) => {
+    const address = attempt(() => parseAddress(given))
+    if (address === REFUSED) return
+    const { url, scheme, host, port, path } = address
+    expect(parseAddress(url)).toMatchObject({ url, scheme, host, port, path })
+  }))
+})
+
+test('patterns match as a regular expression would, in the index too', () => {
+  const pattern = dotted('a', 'b', '*', '**', '__proto__', '').filter((given) => attempt(() => checkPattern(given, 512)) !== REFUSED)
+  const fits = (given, name) =>
+    new RegExp(`^${given.split('.').map((part) => part === '**' ? '.+' : part === '*' ? '[^.]+' : part).join('\\.')}$`).test(name)
+  return check(fc.property(fc.uniqueArray(pattern), fc.nat(3), dotted('a', 'b', '__proto__'), (patterns, removed, name) => {
+    const index = new PatternIndex()
+    for (const given of patterns) index.add(given, given)
+    index.match(name)
+    for (const given of patterns.slice(0, removed)) index.delete(given, given)
+    const expected = patterns.slice(removed).filter((given) => fits(given, name))
+    expect(patterns.slice(removed).filter((given) => matches(given, name))).toEqual(expected)
+    expect(index.match(name).toSorted()).toEqual(expected.toSorted())
+    expect(expected.every((given) => overlaps(given, expected[0]))).toBe(true)
+  }))
+})
