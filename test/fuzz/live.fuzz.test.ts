@@ -81,13 +81,26 @@ const NAMES = ['echo', 'hang', 'count', 'speed', 'a.b', 'pinet.ping', 'pinet.kno
   'pinet.message', 'pinet.dht', 'pinet.map.board']
 const TYPES = Object.values(EntryType).filter((type) => typeof type === 'number')
 
-const entry = fc.record({
+const anyEntry = fc.record({
   type: mostly(fc.oneof(fc.constantFrom(...TYPES), fc.constantFrom(EntryType.Call, EntryType.Open, EntryType.Topic)), fc.nat(255)),
   name: mostly(fc.constantFrom(...NAMES), text),
   id: count,
   stamp: fc.oneof(fc.constant(0), count),
   payload: mostly(fc.oneof(value, fc.array(fc.oneof(count, bytes, text, value))).map(encode), payload)
 })
+const OPERATIONS = ['get', 'scan', 'watch', 'set', 'delete', 'merge', 'pop', 'lookup', 'follow', 'write', 'chord', 'put', 'fetch', 'compare',
+  'versions', 'constructor']
+const argument = fc.letrec((tie) => ({
+  any: fc.oneof(count, fc.constantFrom('set', 'merge', 'skey', true, null), text, value.map(encode), fc.array(tie('any'), { maxLength: 4 }))
+})).any
+/** A request to the DHT or to a shared map. */
+const operation = fc.record({
+  type: fc.constantFrom(EntryType.Read, EntryType.Write, EntryType.Member),
+  name: fc.constantFrom('pinet.dht', 'pinet.map.board'),
+  id: count,
+  payload: fc.tuple(fc.constantFrom(...OPERATIONS), fc.array(argument, { maxLength: 4 })).map((message) => encode(encode(message.flat())))
+})
+const entry = fc.oneof(anyEntry, anyEntry, operation)
 const envelope = fc.record(
   { channel: mostly(fc.nat(5), fc.nat(255)), after: mostly(fc.constant(0), count), clock: count, hopsLeft: fc.nat(255), signature: mostly(fc.constant(new Uint8Array(0)), fc.constant(new Uint8Array(64))) },
   { requiredKeys: ['channel'] }

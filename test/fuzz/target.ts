@@ -12,11 +12,13 @@ const SOURCE = `
   const clean = shapes()
   const seen = { topics: 0, gaps: 0, runs: 0 }
   peer.handle('echo', (input) => (seen.runs++, input))
+  peer.handle('ignore', () => void seen.runs++)
   peer.handle('hang', () => (seen.runs++, new Promise(() => {})))
   peer.handle('bytes', (length) => new Uint8Array(length))
   peer.handle('count', async function* () { for (let i = 0; ; i++) yield i })
-  peer.handle('health', (collect) => {
-    if (collect) gc()
+  peer.handle('health', async (collect) => {
+    // Buffers are freed a little after the collection that finds them.
+    for (let i = 0; collect && i < 2; i++) await gc({ execution: 'async' })
     const { heapUsed, arrayBuffers } = process.memoryUsage()
     const sockets = process.getActiveResourcesInfo().filter((name) => name === 'TCPSocketWrap').length
     return { ...seen, sockets, polluted: shapes() !== clean, heldMiB: (heapUsed + arrayBuffers) / 2 ** 20, links: peer.links().length }
@@ -25,6 +27,8 @@ const SOURCE = `
   peer.vars.watch('**', () => {})
   peer.subscribe('**', () => seen.topics++, { onGap: () => seen.gaps++ })
   peer.on('message', ({ data, reply }) => reply(data))
+  peer.sharedMap('board')
+  await peer.dht.join()
   console.log('addresses', JSON.stringify(peer.addresses))
 `
 
