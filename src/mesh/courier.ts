@@ -2,6 +2,7 @@ import type { Limits } from '../base/limits.ts'
 import type { Reporter } from '../base/reporter.ts'
 import { after, atMost, type Timer } from '../base/time.ts'
 import { Phase, type Turn } from '../base/turn.ts'
+import { MESSAGES } from '../link/permissions.ts'
 import type { LocalClock } from './clock.ts'
 import type { Directory } from './directory.ts'
 import { Channel, LANES } from './entries.ts'
@@ -49,12 +50,22 @@ export class Courier {
       new Outbox(channel, shared, channel === Channel.Messages ? limits.replayBytes : Infinity))
 
     let returned = false
+    /** Peers that were given up while messages waited for them. They are told if they return. */
+    const owedWord = new WeakSet<Session>()
     directory.events.on('reach', (session, reachable) => {
       returned ||= reachable
       for (const outbox of reachable ? this.#outboxes : []) outbox.resume(session)
     })
     directory.events.on('leave', (session) => PERISHABLE.forEach((channel) => this.outbox(channel).drop(session)))
-    directory.events.on('expire', (session) => this.#outboxes.forEach((outbox) => outbox.drop(session)))
+    directory.events.on('expire', (session) => {
+      const messages = this.outbox(Channel.Messages)
+      const hasLost = !session.hasStopped && messages.holds(session, MESSAGES)
+      for (const outbox of this.#outboxes) outbox.drop(session)
+      if (hasLost) owedWord.add(session)
+    })
+    directory.events.on('join', (session) => {
+      if (owedWord.delete(session)) this.outbox(Channel.Messages).postLoss(session, [[MESSAGES, Infinity]])
+    })
     directory.events.on('change', (rerouted) => {
       if (rerouted || returned) probeSoon()
       returned = false

@@ -95,6 +95,19 @@ export class Outbox {
     return sum
   }
 
+  /** Whether this peer has yet to confirm an entry of this name, or word of its loss. */
+  holds(to: Session, name: string): boolean {
+    this.#seal()
+    const backlog = this.#backlogs.get(to)
+    if (backlog === undefined) return false
+    for (const queue of [backlog.sent, backlog.waiting]) {
+      for (let i = 0; i < queue.length; i++) {
+        for (const [other] of this.#tally(queue.at(i) as Batch)) if (other === name) return true
+      }
+    }
+    return backlog.lost?.counts.has(name) ?? false
+  }
+
   /** Forgets what this peer has not confirmed. */
   drop(to: Session): void {
     this.#seal()

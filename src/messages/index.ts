@@ -28,7 +28,7 @@ export class Messages {
     this.outsiders.events.on('message', (from, data) => this.#onOutsider(from, data))
     mesh.courier.inbox.on(EntryType.Message, (from, entry) => this.#onMessage(from, entry))
     mesh.courier.inbox.on(EntryType.Gap, (from, { name, stamp }) => {
-      if (name === MESSAGES) this.#reportLoss(from, stamp, 'this peer was too slow, or they were above its limits')
+      if (name === MESSAGES) this.#reportLoss(from, stamp, 'this peer was too slow or away, or they were too large')
     })
   }
 
@@ -128,7 +128,7 @@ export class Messages {
 
   #reportLoss(from: Session, count: number, why: string): void {
     this.#mesh.feed.totals.lost += count
-    this.#mesh.reporter.error(new PinetError('OVERLOADED', `Lost ${count} messages from ${quote(from.info.name)}: ${why}`))
+    this.#mesh.reporter.error(new PinetError('OVERLOADED', `Lost ${count || 'an unknown number of'} messages from ${quote(from.info.name)}: ${why}`))
   }
 }
 

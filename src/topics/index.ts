@@ -2,7 +2,7 @@ import type { PeerInfo, Subscription } from '../api/common.ts'
 import type { SubscribeOptions, TopicContext, TopicEvent } from '../api/topics.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
 import { PinetError, quote } from '../base/errors.ts'
-import { checkOwnName, checkPattern } from '../base/names.ts'
+import { checkLabel, checkOwnName, checkPattern } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
 import { now } from '../base/time.ts'
 import { denied, MESSAGES, permits, permitsSome } from '../link/permissions.ts'
@@ -98,12 +98,13 @@ export class Topics {
   readonly #audienceOf = ({ name }: Entry): readonly Session[] => this.#audience.match(name)
 
   #onTopic({ info: from }: Session, { name: topic, payload }: Entry): void {
-    const { codec, reporter, feed } = this.#mesh
+    const { codec, reporter, feed, limits } = this.#mesh
     feed.totals.received++
     for (const { subscription, accepts, callback, onGap } of this.#index.match(topic)) {
       if (!subscription.isOpen || !accepts(from)) continue
       let data
       try {
+        if (topic.length > limits.maxNameLength) checkLabel('topic', topic, limits.maxNameLength)
         // Each subscriber gets its own copy, so that none can change what another sees.
         data = codec.decode(payload)
       } catch (thrown) {
