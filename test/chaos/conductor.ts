@@ -83,6 +83,7 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
     await buildChild(folder)
     actors[BROWSER] = await browserActor(onCrash)
     await Promise.all(NAMES.map(start))
+    await askAll('meet')
     for (const { faults, holdMs, calmMs } of schedule(seed, seconds, NAMES)) {
       const since = time()
       const [ends] = await Promise.all([Promise.all(faults.map(inflict)), sleep(holdMs)])

@@ -30,7 +30,11 @@ export async function startWorkload(createPeer, { options, run, names, dateOffse
   return {
     ...Object.assign({}, ...parts.map(({ commands }) => commands)),
     stepDate: globalThis.stepDate,
-    stop: () => peer.stop(),
+    stop() {
+      clearInterval(timer)
+      return peer.stop()
+    },
+    meet: () => Promise.all(names.map((name) => peer.waitFor(name, { timeoutMs: 120_000 }))).then(() => true),
     /** Starts nothing more, and waits a bounded time for what is under way. */
     async quiet() {
       clearInterval(timer)
