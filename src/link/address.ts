@@ -81,6 +81,7 @@ function multiaddrOfUrl(text: string): string {
   if (/^[\d.]+$/.test(host) && !IPV4.test(host)) throw badAddress(text, 'an IPv4 address has four numbers')
   const where = host.startsWith('[') ? `/ip6/${host.slice(1, -1)}` : `/${IPV4.test(host) ? 'ip4' : 'dns'}/${host}`
   const tail = scheme === 'tcp' ? '' : scheme === 'ws' ? '/ws' : '/tls/ws'
+  if (/\p{Cs}/u.test(path)) throw badAddress(text, 'its path is not valid text')
   const httpPath = path === '/' ? '' : `/http-path/${encodeURIComponent(path.slice(1))}`
   return `${where}/tcp/${Number(portText)}${tail}${httpPath}`
 }
