@@ -110,6 +110,14 @@ export function createSegmentReader(
     const kind = header >>> 24
     if (kind < COMPRESSED) return lanes[kind]?.push(segment)
     if (compression === undefined) throw malformed('compression that was not agreed')
-    lanes[kind & ~COMPRESSED]?.push(compression.inflate(segment, LARGEST_WRITE))
+    lanes[kind & ~COMPRESSED]?.push(inflate(compression, segment))
   })
+}
+
+function inflate(compression: Compression, segment: Uint8Array): Uint8Array {
+  try {
+    return compression.inflate(segment, LARGEST_WRITE)
+  } catch {
+    throw malformed('a compressed segment is damaged or too long')
+  }
 }

@@ -4,22 +4,16 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { build } from 'esbuild'
 import { launchChromium } from '../support/chromium.js'
+import { bundleFor } from './bundle.ts'
 
 /** The two kinds of peer that a chaos run starts, freezes and kills. Both have the same methods. */
 
 const here = (file) => fileURLToPath(new URL(file, import.meta.url))
 
-async function bundle(entry, options) {
-  const { outputFiles } = await build({ entryPoints: [here(entry)], bundle: true, format: 'esm', write: false, ...options })
-  return outputFiles[0].text
-}
-
-/** The program of every Node peer. As one file it starts several times faster, so that a restart can beat a timeout. */
+/** The program of every Node peer. It has to start quickly, so that a restart can beat a link's deadline. */
 export async function buildChild(folder) {
-  const banner = { js: 'import { createRequire as requireFrom } from "node:module"; const require = requireFrom(import.meta.url);' }
-  writeFileSync(join(folder, 'child.mjs'), await bundle('child.js', { platform: 'node', banner }))
+  writeFileSync(join(folder, 'child.mjs'), await bundleFor('node', { entryPoints: [here('child.js')] }))
 }
 
 /** `prefix` is a command to run it under. `onCrash` is told of any end that was not asked for. */
@@ -64,7 +58,7 @@ export function processActor(name, folder, prefix, onCrash) {
 }
 
 export async function browserActor(onCrash) {
-  const script = await bundle('page.js', { ignoreAnnotations: true })
+  const script = await bundleFor('browser', { entryPoints: [here('page.js')] })
   const server = createServer((request, response) => {
     response.setHeader('content-type', request.url === '/page.js' ? 'text/javascript' : 'text/html')
     response.end(request.url === '/page.js' ? script : '<script type="module" src="/page.js"></script>')

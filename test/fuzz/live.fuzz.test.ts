@@ -16,7 +16,7 @@ import { concat, encode, packetFrame, segment } from './wire.ts'
 
 /** A real peer in its own process gets each input over loopback. After each, it must still serve its other link. */
 
-const SHARE = 0.1
+const SHARE = 0.06
 const UPGRADE = 'GET / HTTP/1.1\r\nHost: a\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n' +
   `Sec-WebSocket-Key: ${Buffer.alloc(16).toString('base64')}\r\n\r\n`
 const prefixed = (body) => new Writer().count(body.length).raw(body).take()

@@ -83,16 +83,8 @@ test('frames survive any mix of lanes, compression and cuts', () => {
 test('damaged segments never give a frame above the limit', () => {
   const plain = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => concat(...segments(lane, frame)))
   const packed = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => segment(lane | 0x80, deflateRawSync(segments(0, frame)[0].subarray(4))))
-  // What zlib throws is not a PinetError yet. The link makes it one.
-  const inflate = (given, limit) => {
-    try {
-      return zlibCompression.inflate(given, limit)
-    } catch ({ message }) {
-      throw new PinetError('INVALID', message)
-    }
-  }
   return check(fc.property(fc.array(fc.oneof(plain, packed, damaged(plain), damaged(packed))), (chunks) => {
-    const reader = createSegmentReader(() => 150, { inflate }, (_, frame) => expect(frame.length).toBeLessThanOrEqual(150))
+    const reader = createSegmentReader(() => 150, zlibCompression, (_, frame) => expect(frame.length).toBeLessThanOrEqual(150))
     attempt(() => chunks.forEach((chunk) => reader.push(chunk)))
   }))
 })

@@ -82,6 +82,7 @@ class RogueLink {
     const profile = { id, name: `rogue-${boot}`, host: 'elsewhere', meta: encode({}), maxMessageBytes: 16 * MiB }
     Object.assign(this, { boot, neighbour, profile, linkOffer: ['link', linkName(neighbour), true] })
     const reader = createSegmentReader(() => Infinity, undefined, (lane, frame) => this.#onFrame(lane, new Reader(frame)))
+    stream.maxWriteBufferLength = Infinity
     let received = 0
     let confirmed = 0
     stream.addEventListener('message', ({ data }) => {

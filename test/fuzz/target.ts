@@ -1,13 +1,14 @@
 import { expect } from 'vitest'
-import { run } from '../support/child.ts'
+import { bundleFor } from '../chaos/bundle.ts'
+import { ROOT, run } from '../support/child.ts'
 import { spawn, TCP, withDefaults, WS } from '../support/peers.ts'
 import { record } from '../support/until.ts'
 
-export const HEAP_MIB = 256
+const HEAP_MIB = 256
 
 const SOURCE = `
   import { createPeer } from 'pinet-mesh'
-  const peer = await createPeer({ ...JSON.parse(process.argv[1]), logger: console })
+  const peer = await createPeer({ ...JSON.parse(process.argv[2]), logger: console })
   const shapes = () => [Object, Array, Function, Map, Set, Error].map(({ prototype }) => Reflect.ownKeys(prototype).length).join()
   const clean = shapes()
   const seen = { topics: 0, gaps: 0, runs: 0 }
@@ -31,13 +32,17 @@ const SOURCE = `
   await peer.dht.join()
   console.log('addresses', JSON.stringify(peer.addresses))
 `
+const program = await bundleFor('node', { stdin: { contents: SOURCE, resolveDir: ROOT } })
+/** A test blocks its own event loop while it builds large inputs, and that must not cost it a link. */
+const PATIENT = { timeoutMs: 30_000, deadAfterMs: 60_000 }
 
 /** A peer in a process of its own under a cap on memory, and a well-behaved `witness` that is linked to it. */
 export async function startTarget(options = {}, witnessOptions = {}) {
-  const settings = JSON.stringify(withDefaults({ name: 'target', listen: [TCP, WS], ...options }))
-  const child = run(process.execPath, ['--expose-gc', `--max-old-space-size=${HEAP_MIB}`, '--input-type=module', '--eval', SOURCE, settings])
+  const settings = JSON.stringify(withDefaults({ name: 'target', listen: [TCP, WS], ...PATIENT, ...options }))
+  const child = run(process.execPath, ['--expose-gc', `--max-old-space-size=${HEAP_MIB}`, '--input-type=module', '-', settings])
+  child.process.stdin.end(program)
   const [tcp, ws] = JSON.parse((await child.printed(/addresses (.*)\n/))[1])
-  const witness = await spawn({ name: 'witness', timeoutMs: 20_000, deadAfterMs: 30_000, ...witnessOptions })
+  const witness = await spawn({ name: 'witness', ...PATIENT, ...witnessOptions })
   await witness.connect(tcp)
   const unlinks = record(witness, 'unlink')
 
@@ -53,7 +58,7 @@ export async function startTarget(options = {}, witnessOptions = {}) {
 
   /** Fails unless a new member can join, which makes the target pass on every record that it has taken in. */
   async function admitsNewcomer() {
-    const newcomer = await spawn({ timeoutMs: 20_000 })
+    const newcomer = await spawn(PATIENT)
     await newcomer.connect(tcp)
     expect(await newcomer.call('echo', 1, { to: 'target' })).toBe(1)
     await newcomer.stop()

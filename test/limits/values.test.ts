@@ -64,9 +64,8 @@ test('decompressed size counts, for a segment and for a message', async () => {
   await link.write(...callOf(1, maxMessageBytes), ...callOf(2, maxMessageBytes + 1))
   await expect.poll(() => link.entries.map(({ type }) => type)).toEqual([EntryType.Result, EntryType.Failure])
 
-  const rogue = await createRogue()
   for (const [size, survives] of [[SEGMENT_BYTES, true], [SEGMENT_BYTES + 1, false], [60 * MiB, false]]) {
-    const other = await rogue.join(tcp)
+    const other = await (await createRogue()).join(tcp)
     await other.write(packed(concat(uint32(MiB), new Uint8Array(size - 4))))
     expect(await other.survives()).toBe(survives)
   }
