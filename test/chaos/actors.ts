@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
+import { readFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -20,6 +21,7 @@ export async function buildChild(folder) {
 export function processActor(name, folder, prefix, onCrash) {
   const log = join(folder, `${name}.ndjson`)
   const answers = new Map()
+  const events = []
   let child, exited
   let killed = false
   let serial = 0
@@ -51,8 +53,12 @@ export function processActor(name, folder, prefix, onCrash) {
     },
     freeze: () => child.kill('SIGSTOP'),
     thaw: () => child.kill('SIGCONT'),
-    // Only whole lines: the process may be writing one now.
-    events: async () => readFileSync(log, 'utf8').split('\n').slice(0, -1).map((line) => JSON.parse(line)),
+    async events() {
+      // Only whole lines: the process may be writing one now.
+      const lines = (await readFile(log, 'utf8')).split('\n').slice(events.length, -1)
+      for (const line of lines) events.push(JSON.parse(line))
+      return events
+    },
     close() { return this.kill() }
   }
 }

@@ -160,7 +160,8 @@ export function bystanders(of) {
     if (kind !== 'work' || !direct || deadline - t < AMPLE_MS || t < begin + AFTERMATH_MS) return false
     const near = of('fault').filter((fault) => fault.since < deadline && t < fault.t + AFTERMATH_MS)
     const ends = [nameOf(run), to]
-    return near.some((fault) => t < fault.t) && !near.some(({ peers }) => ends.some((name) => peers.includes(name)))
+    const stalls = of('stall').filter((stall) => stall.since < deadline && t < stall.t + AMPLE_MS)
+    return near.some((fault) => t < fault.t) && ![...near, ...stalls].some(({ peers }) => ends.some((name) => peers.includes(name)))
   })
 }
 

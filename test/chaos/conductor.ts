@@ -6,7 +6,7 @@ import { browserActor, buildChild, processActor } from './actors.ts'
 import { check } from './checker.ts'
 import { loopback } from './loopback.ts'
 import { schedule } from './schedule.ts'
-import { time } from './workload.js'
+import { time, watchStalls } from './workload.js'
 
 const NODES = range(8).map((i) => `n${i}`)
 const BROWSER = 'browser'
@@ -26,6 +26,7 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
   const actors: any = Object.fromEntries(NODES.map((name) => [name, processActor(name, folder, network.prefix(name), onCrash)]))
   const starts = {}
   const dateOffsets = {}
+  const figures: any = {}
   let states = []
   let alive = NAMES
 
@@ -40,14 +41,17 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
   const history = async () =>
     [own, states, ...await Promise.all(Object.values<any>(actors).map((actor) => actor.events()))].flat().sort((a, b) => a.t - b.t)
 
-  /** Asks for every peer's state until no promise is broken or the time is up. Resolves with the milliseconds taken. */
+  /** Asks for every peer's state until nothing is left to heal or the time is up. Says if every promise is kept. */
   async function settle(phase) {
-    const [begin, earlier] = [time(), states]
+    const [begin, earlier] = [time(), states.filter((state) => state.phase !== phase)]
+    let broken
     do {
       await sleep(500)
       states = [...earlier, ...(await askAll('state')).map((state) => ({ ...state, phase }))]
-    } while (check(await history()).some(({ canHeal }) => canHeal) && time() - begin < SETTLE_MS)
-    return Math.round(time() - begin)
+      broken = check(await history())
+    } while (broken.some(({ canHeal }) => canHeal) && time() - begin < SETTLE_MS)
+    figures[`${phase}Ms`] ??= Math.round(time() - begin)
+    return broken.length === 0
   }
 
   /** Starts a fault, and resolves with the function that ends it, if healing the network does not. */
@@ -67,18 +71,29 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
     if (kind === 'partition') network.block(NAMES.filter((other) => !peers.includes(other)))
   }
 
-  /** With the ring whole: races on one key, then two members crash for good just after a round of writes. */
-  async function tryTheRing() {
-    await askAll('merge', 'race')
-    log('race', { runs: alive.map((name) => `${name}#${starts[name]}`), popped: await askAll('pop', 'race') })
-    await Promise.all(alive.flatMap((name) => range(4).map((i) => actors[name].ask('put', `last/${name}/${i}`))))
+  /** Races on one key, then writes more. Says if the ring stayed whole, which a stall of the computer can undo. */
+  async function tryTheRing(key) {
+    const since = Math.min(...states.map(({ t }) => t))
+    await askAll('merge', key)
+    const popped = await askAll('pop', key)
+    await Promise.all(NAMES.flatMap((name) => range(4).map((i) => actors[name].ask('put', `${key}/${name}/${i}`))))
+    const events = await Promise.all(NAMES.map((name) => actors[name].events()))
+    if (events.some((some) => some.some(({ type, t }) => type === 'leave' && t > since))) return false
+    log('race', { runs: NAMES.map((name) => `${name}#${starts[name]}`), popped })
+    return true
+  }
+
+  /** The DHT's stated bound: two members crash at once, and never come back. */
+  async function crashTwo() {
     const first = Math.floor(seeded(seed)() * NODES.length)
     const crashed = [NODES[first], NODES[(first + 1 + seed % 7) % NODES.length]]
     await Promise.all(crashed.map((name) => actors[name].kill()))
     alive = NAMES.filter((name) => !crashed.includes(name))
+    await settle('crashed')
   }
 
-  const figures: any = {}
+  // The proxies live in this process, so its stalls cut every link.
+  const stalls = watchStalls((since) => log('stall', { peers: NAMES, since }))
   try {
     await buildChild(folder)
     actors[BROWSER] = await browserActor(onCrash)
@@ -93,15 +108,15 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
       await sleep(calmMs)
     }
     await askAll('quiet')
-    figures.healedMs = await settle('healed')
-    if (check(await history()).length === 0) {
-      await tryTheRing()
-      figures.repairedMs = await settle('crashed')
+    for (let attempt = 1; alive === NAMES && await settle('healed'); attempt++) {
+      if (await tryTheRing(`race${attempt}`)) await crashTwo()
+      else if (attempt === 5) throw new Error('Links keep dying with no fault. Is this computer overloaded?')
     }
     figures.packetsDropped = network.dropped?.()
   } catch (error) {
     log('crash', { run: 'the conductor', output: error.stack })
   }
+  clearInterval(stalls)
   const events = await history().finally(() => Promise.all(Object.values<any>(actors).map((actor) => actor.close())))
   await network.close()
   const broken = check(events)

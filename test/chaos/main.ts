@@ -30,6 +30,7 @@ for (const seed of range(seeds).map((i) => first + i)) {
   const of = index(events)
   console.log(`Seed ${seed} ${broken.length === 0 ? 'passed' : 'FAILED'}:`, JSON.stringify({
     faults: of('fault').length,
+    stalls: of('stall').length,
     requests: of('request').length,
     answered: of('result').filter(({ answer }) => answer).length,
     bystanders: bystanders(of).length,

@@ -1,5 +1,6 @@
 // What every peer does during a chaos run, in Node and in the page alike. It judges nothing: it only logs.
 const TICK_MS = 200
+const STALL_MS = 1200
 const LARGE_BYTES = 40_000
 
 /** The same in every process of one computer, and not moved by a step of `Date`. */
@@ -8,12 +9,26 @@ export const time = () => performance.timeOrigin + performance.now()
 const runOf = ({ meta }) => meta.run
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms))
 
+/**
+ * Tells of each time that the computer kept this process waiting, which is a fault like any other. Time that the
+ * process spent computing is its own doing and excuses nothing, but only Node can tell the two apart.
+ */
+export function watchStalls(onStall) {
+  const busyMs = () => (globalThis.process?.cpuUsage().user ?? 0) / 1000
+  let last = { since: time(), busyMs: busyMs() }
+  return setInterval(() => {
+    if (time() - last.since - (busyMs() - last.busyMs) > STALL_MS) onStall(last.since)
+    last = { since: time(), busyMs: busyMs() }
+  }, TICK_MS)
+}
+
 /** `run` names this start of the peer. Returns the commands that the conductor can give. */
 export async function startWorkload(createPeer, { options, run, names, dateOffsetMs }, random, write) {
   globalThis.stepDate(dateOffsetMs)
   const peer = await createPeer({ ...options, meta: { run }, logger: {} })
   const log = (type, fields) => write({ t: time(), run, type, ...fields })
   log('start', { limited: options.limits !== undefined })
+  watchStalls((since) => log('stall', { peers: [peer.name], since }))
   const pick = (items) => items[Math.floor(random() * items.length)]
   const context = { peer, run, log, pick, random, others: names.filter((name) => name !== peer.name), stores: 'dataDir' in options }
   const parts = [messages, requests, variables, tables].map((part) => part(context))
