@@ -29,6 +29,9 @@ export function processActor(name, folder, prefix, onCrash) {
     answers.set(id, ({ result, failure }) => failure === undefined ? resolve(result) : reject(new Error(`${name}: ${failure}`)))
     exited.then(() => reject(new Error(`${name} has ended.`)))
   })
+  // A frozen process cannot notice that its parent has gone.
+  const orphaned = () => child?.kill('SIGKILL')
+  process.once('exit', orphaned)
   writeFileSync(log, '')
   return {
     async start(plan) {
@@ -59,7 +62,10 @@ export function processActor(name, folder, prefix, onCrash) {
       for (const line of lines) events.push(JSON.parse(line))
       return events
     },
-    close() { return this.kill() }
+    close() {
+      process.off('exit', orphaned)
+      return this.kill()
+    }
   }
 }
 

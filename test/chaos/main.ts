@@ -23,6 +23,9 @@ if (![first, seeds - 1, seconds - 5].every((value) => Number.isInteger(value) &&
   process.exit(2)
 }
 if (values.namespaces && !values.inside) process.exit(rerunInNamespace('--inside'))
+// Playwright would take these signals to mean only its browser.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1))
+process.setMaxListeners(20)
 
 for (const seed of range(seeds).map((i) => first + i)) {
   console.log(`Seed ${seed}: ${seconds} s of faults…`)
