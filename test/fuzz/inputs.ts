@@ -26,8 +26,11 @@ export const value = fc.letrec((tie) => ({
 })).value
 
 /** Type bytes and lengths that lie, which random bytes would rarely spell. */
-const SPLICES = [[0xdd, 255, 255, 255, 255], [0xdf, 127, 255, 255, 255], [0xc6, 255, 255, 255, 255], [0x91, 0xc7, 0, 7], [0x81, 0xa9, ...Buffer.from('__proto__')],
-  [0x92, 0xc7, 0, 3], [0x92, 0xc7, 0, 8], [0xd6, 255], [0xcf], Array(200).fill(0x91), Array(9).fill(0xff)]
+const SPLICES = [
+  ...['ddffffffff', 'df7fffffff', 'c6ffffffff', '91c70007', '92c70003', '92c70008', 'd6ff', 'cf', '91'.repeat(200), 'ff'.repeat(9)]
+    .map((hex) => Buffer.from(hex, 'hex')),
+  concat([0x81, 0xa9], '__proto__')
+]
 
 export const edits = fc.array(fc.record({
   at: fc.nat(),
@@ -50,7 +53,8 @@ export const mostly = (usual, other = value) => fc.oneof({ arbitrary: usual, wei
 export const dotted = (...segments) => fc.array(fc.constantFrom(...segments), { minLength: 1, maxLength: 4 }).map((all) => all.join('.'))
 
 const KINDS = ['link', 'address', 'state', 'revoked', 'handler', 'subscription', 'variable', 'watch', 'map', 'ring', 'future', '__proto__']
-const offer = fc.oneof(dotted('a', 'speed', '*', '**', '1 **', 'stopped', 'pinet', 'dht', 'slot', '0', '-1', 'NaN'), fc.string({ minLength: 1 }))
+const SEGMENTS = ['a', 'speed', '*', '**', '1 **', 'stopped', 'pinet', 'dht', 'slot', '0', '-1', 'NaN']
+const offer = fc.oneof(dotted(...SEGMENTS), fc.string({ minLength: 1 }))
 export const changes = (present) => fc.array(mostly(fc.tuple(fc.constantFrom(...KINDS), offer, present)), { maxLength: 4 })
 
 /** Fields to put in place of those of an honest profile. */

@@ -77,8 +77,10 @@ test('before admission: no handshake gets in without the secret, or learns of th
 })
 
 /** The SDK's own services, so that the inputs reach their checks too. */
-const NAMES = ['echo', 'hang', 'count', 'speed', 'a.b', 'pinet.ping', 'pinet.knows', 'pinet.snapshot', 'pinet.resend', 'pinet.info',
-  'pinet.message', 'pinet.dht', 'pinet.map.board']
+const NAMES = [
+  ...['echo', 'hang', 'count', 'speed', 'a.b'],
+  ...['ping', 'knows', 'snapshot', 'resend', 'info', 'message', 'dht', 'map.board'].map((name) => `pinet.${name}`)
+]
 const TYPES = Object.values(EntryType).filter((type) => typeof type === 'number')
 
 const anyEntry = fc.record({
@@ -88,8 +90,7 @@ const anyEntry = fc.record({
   stamp: fc.oneof(fc.constant(0), count),
   payload: mostly(fc.oneof(value, fc.array(fc.oneof(count, bytes, text, value))).map(encode), payload)
 })
-const OPERATIONS = ['get', 'scan', 'watch', 'set', 'delete', 'merge', 'pop', 'lookup', 'follow', 'write', 'chord', 'put', 'fetch', 'compare',
-  'versions', 'constructor']
+const OPERATIONS = 'get scan watch set delete merge pop lookup follow write chord put fetch compare versions constructor'.split(' ')
 const argument = fc.letrec((tie) => ({
   any: fc.oneof(count, fc.constantFrom('set', 'merge', 'skey', true, null), text, value.map(encode), fc.array(tie('any'), { maxLength: 4 }))
 })).any
@@ -101,10 +102,13 @@ const operation = fc.record({
   payload: fc.tuple(fc.constantFrom(...OPERATIONS), fc.array(argument, { maxLength: 4 })).map((message) => encode(encode(message.flat())))
 })
 const entry = fc.oneof(anyEntry, anyEntry, operation)
-const envelope = fc.record(
-  { channel: mostly(fc.nat(5), fc.nat(255)), after: mostly(fc.constant(0), count), clock: count, hopsLeft: fc.nat(255), signature: mostly(fc.constant(new Uint8Array(0)), fc.constant(new Uint8Array(64))) },
-  { requiredKeys: ['channel'] }
-)
+const envelope = fc.record({
+  channel: mostly(fc.nat(5), fc.nat(255)),
+  after: mostly(fc.constant(0), count),
+  clock: count,
+  hopsLeft: fc.nat(255),
+  signature: mostly(fc.constant(new Uint8Array(0)), fc.constant(new Uint8Array(64)))
+}, { requiredKeys: ['channel'] })
 const recipients = fc.subarray(['target', 'witness', 'nobody'], { minLength: 1 })
 const bootsOf = (link, names) => names.map((name) => link.boots[name] ?? 1)
 
@@ -112,7 +116,9 @@ const bootsOf = (link, names) => names.map((name) => link.boots[name] ?? 1)
 const MOVES = {
   packet: (link, to, entries, fields) => link.packet(entries, { ...fields, to: bootsOf(link, to) }),
   damagedPacket: (link, to, entries, some) => link.frame(Lane.Bulk, edited(
-    packetFrame({ origin: link.boot, to: bootsOf(link, to), channel: 0, serial: ++link.serial, entries }), some)),
+    packetFrame({ origin: link.boot, to: bootsOf(link, to), channel: 0, serial: ++link.serial, entries }),
+    some
+  )),
   receipt: (link, to, fields) =>
     link.frame(Lane.Calls, writeReceipt(new Writer(), { ...fields, origin: link.boot, target: bootsOf(link, to)[0] })),
   record: (link, fields) => link.record(fields),

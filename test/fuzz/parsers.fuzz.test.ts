@@ -13,7 +13,7 @@ import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
 import { createSegmentReader, SegmentWriter } from '../../src/link/segments.ts'
 import { entriesOf, readPacket, readReceipt } from '../../src/mesh/packet.ts'
 import { RecordCodec } from '../../src/mesh/record.ts'
-import { range } from '../support/until.ts'
+import { failure, range } from '../support/until.ts'
 import { bytes, changes, count, damaged, dotted, edited, edits, mostly, payload, profileEdits, text, value } from './inputs.ts'
 import { check } from './settings.ts'
 import { concat, encode, packetFrame, segment, segments } from './wire.ts'
@@ -65,7 +65,8 @@ test('frames survive any mix of lanes, compression and cuts', () => {
   return check(fc.property(fc.array(frame, { maxLength: 6 }), fc.array(fc.integer({ min: 1, max: 70_000 })), (frames, cuts) => {
     const writer = new SegmentWriter(zlibCompression)
     const [sent, received] = [range(6).map(() => []), range(6).map(() => [])]
-    const reader = createSegmentReader(() => Infinity, zlibCompression, (lane, body) => received[lane].push(Buffer.from(body).toString('hex')))
+    const reader = createSegmentReader(() => Infinity, zlibCompression, (lane, body) =>
+      received[lane].push(Buffer.from(body).toString('hex')))
     for (const [lane, length, fill] of frames) {
       const body = Buffer.alloc(length, Uint8Array.of(fill, 1, 2))
       writer.lane(lane).push(Uint8Array.of(fill), body)
@@ -120,17 +121,18 @@ test('a record that one peer accepts is accepted by the next', () => {
   }))
 })
 
-test('an altered invite is refused without being quoted, or no longer matches its key', () => {
+test('an altered invite is refused without being quoted, or no longer matches its key', async () => {
   const keys = new MeshKeys('car', 'a secret')
   const invite = keys.invite({ read: ['speed'] })
   const [prefix, encoded] = [invite.slice(0, 7), Buffer.from(invite.slice(7), 'base64url')]
+  const refusals = await Promise.all(['', prefix].map(async (given) => (await failure(() => parseInvite(given))).message))
   const altered = edits.map((some) => prefix + Buffer.from(edited(encoded, some)).toString('base64url'))
   return check(fc.property(fc.oneof(altered, altered, text.map((rest) => prefix + rest), value), (given) => {
     try {
       const { grant, key } = parseInvite(given)
       if (Buffer.from(keys.guestKey(grant.bytes)).equals(key)) expect(grant.permissions).toEqual({ read: ['speed'] })
     } catch (thrown) {
-      expect(thrown.message).toMatch(/^(That is not an invite: one starts with "pinet1_"\. Make one with peer\.invite\(\)|The invite is damaged[a-zA-Z .]*)\.$/)
+      expect([thrown.code, thrown.message]).toEqual(['INVALID', expect.toBeOneOf(refusals)])
     }
   }))
 })
@@ -144,8 +146,22 @@ test('an address is refused, or its canonical spelling means the same', () => {
     part('', '', '/', '/a/b', '//', '/%', '/%2F', '/a?b=c', '/é', '/\ud800')
   ).map((parts) => parts.join(''))
   const multiaddr = fc.array(part(
-    '/ip4/127.0.0.1', '/ip6/::1', '/dns/a', '/dns4/a b', '/tcp/1', '/tcp/99999', '/tcp/x', '/ws', '/tls', '/wss', '/memory/a', '/p2p/x', '/',
-    '/http-path/a%2Fb', '/http-path/%', '/p2p-circuit'
+    '/ip4/127.0.0.1',
+    '/ip6/::1',
+    '/dns/a',
+    '/dns4/a b',
+    '/tcp/1',
+    '/tcp/99999',
+    '/tcp/x',
+    '/ws',
+    '/tls',
+    '/wss',
+    '/memory/a',
+    '/p2p/x',
+    '/',
+    '/http-path/a%2Fb',
+    '/http-path/%',
+    '/p2p-circuit'
   ), { maxLength: 4 }).map((parts) => parts.join(''))
   return check(fc.property(fc.oneof(url, url, multiaddr, value), (given) => {
     const address = attempt(() => parseAddress(given))

@@ -11,7 +11,8 @@ export const SEGMENT_BYTES = 65_400
 const lax = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes: 1024 * MiB, maxDepth: 1000, maxObjects: Infinity })
 
 export const encode = (value) => lax.encode(value)
-export const concat = (...parts) => new Uint8Array(Buffer.concat(parts.map((part) => part instanceof Uint8Array ? part : Buffer.from(part))))
+export const concat = (...parts) =>
+  new Uint8Array(Buffer.concat(parts.map((part) => part instanceof Uint8Array ? part : Buffer.from(part))))
 export const uint32 = (value) => [value >>> 24, value >>> 16 & 255, value >>> 8 & 255, value & 255]
 export const segment = (kind, bytes) => concat(uint32(kind << 24 | bytes.length), bytes)
 

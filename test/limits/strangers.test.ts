@@ -116,7 +116,8 @@ test('a stranger cannot write a peer\'s errors', async () => {
 
 test('secrets and invites appear in no log, error or statistic, and never on the wire', async () => {
   const { tcp, ws, child, witness } = await startTarget()
-  const [wrong, invite, foreign] = ['a wrong but private secret', witness.invite({ call: ['echo'] }), new MeshKeys('default', 'x').invite({})]
+  const wrong = 'a wrong but private secret'
+  const [invite, foreign] = [witness.invite({ call: ['echo'] }), new MeshKeys('default', wrong).invite({})]
   const proxy = await proxyTo(ws)
   const seen = []
   proxy.tap = (chunk) => seen.push(chunk)
@@ -130,8 +131,8 @@ test('secrets and invites appear in no log, error or statistic, and never on the
     show([peer, JSON.stringify(peer.topology()), peer.links(), peer.stats(), errors])
     await peer.stop()
   }
-  const mistakes = [{ secret: SECRET, invite }, { invite: invite.slice(0, -5) }, { invite: SECRET }, { secret: [SECRET] }, { secert: SECRET }]
-  for (const options of [...mistakes, { invite, listen: 'tcp://127.0.0.1:0' }]) show(await failure(spawn(options)))
+  const mistakes = [{ secret: SECRET, invite }, { invite: invite.slice(0, -5) }, { invite: SECRET }, { secret: [SECRET] }]
+  for (const options of [...mistakes, { secert: SECRET }, { invite, listen: 'tcp://127.0.0.1:0' }]) show(await failure(spawn(options)))
   show(await failure(witness.revoke(invite.slice(0, -5))))
   const keys = new MeshKeys('default', SECRET)
   for (const credentials of [keys, parseInvite(invite)]) seen.push(...Object.values(await overhear(await createRogue(), tcp, credentials)))

@@ -14,7 +14,8 @@ export async function soak({ seconds, variables = 2000, hz = 100, samples = 90, 
   const timers = []
   const answer = (role) => Promise.race([once(children.get(role).child, 'message').then(([first]) => first), children.get(role).died])
   const start = (role, options) => {
-    const child = fork(new URL('role.js', import.meta.url), [JSON.stringify({ role, options, variables, hz })], { execArgv: ['--expose-gc'] })
+    const plan = JSON.stringify({ role, options, variables, hz })
+    const child = fork(new URL('role.js', import.meta.url), [plan], { execArgv: ['--expose-gc'] })
     const died = once(child, 'exit').then(([code, signal]) => Promise.reject(new Error(`The ${role} ended with ${code ?? signal}.`)))
     died.catch(() => {})
     children.set(role, { child, died })
