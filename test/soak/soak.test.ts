@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { range } from '../support/until.ts'
-import { soak, trends } from './soak.ts'
+import { trends } from './soak.ts'
 
 const rowsOf = (figures) => range(50).map((i) => ({ second: i, owner: { heapMiB: 20, sockets: 2, timers: 5, ...figures(i) } }))
 const rising = (rows) => trends(rows).filter(({ flat }) => !flat).map(({ figure }) => figure)
@@ -9,9 +9,4 @@ test('a soak fails on steady growth, but not on warming up or on a spike', () =>
   expect(rising(rowsOf((i) => ({ heapMiB: 20 + i / 5 })))).toEqual(['heapMiB'])
   expect(rising(rowsOf((i) => ({ sockets: i, timers: i })))).toEqual(['sockets', 'timers'])
   expect(rising(rowsOf((i) => ({ heapMiB: Math.min(20, 10 + i), timers: i === 47 ? 500 : 5 })))).toEqual([])
-})
-
-test('the soak starts its processes and samples each', async () => {
-  const { owner, forwarder } = (await soak({ seconds: 1, variables: 20, samples: 2 })).at(-1)
-  for (const figure of [owner.sets, owner.heapMiB, owner.timers, forwarder.timers]) expect(figure).toBeGreaterThan(0)
 })

@@ -4,17 +4,19 @@ import { createProxy } from '../support/proxy.ts'
 import { sleep } from '../support/until.ts'
 
 const LISTEN = ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0']
+const LOAD = { variables: 2000, hz: 100 }
+const SAMPLES = 90
 /** How far a figure may rise between the middle of the run and its end. */
 const ALLOWED = { heapMiB: 2, sockets: 4, timers: 8 }
 
 /** Runs owner - forwarder - dashboard with visitors coming and going. Resolves with each process's samples. */
-export async function soak({ seconds, variables = 2000, hz = 100, samples = 90, onSample = (row) => row }) {
+export async function soak({ seconds, onSample }) {
   const children = new Map()
   const proxies = []
   const timers = []
   const answer = (role) => Promise.race([once(children.get(role).child, 'message').then(([first]) => first), children.get(role).died])
   const start = (role, options) => {
-    const plan = JSON.stringify({ role, options, variables, hz })
+    const plan = JSON.stringify({ role, options, ...LOAD })
     const child = fork(new URL('role.js', import.meta.url), [plan], { execArgv: ['--expose-gc'] })
     const died = once(child, 'exit').then(([code, signal]) => Promise.reject(new Error(`The ${role} ended with ${code ?? signal}.`)))
     died.catch(() => {})
@@ -34,8 +36,8 @@ export async function soak({ seconds, variables = 2000, hz = 100, samples = 90, 
     await start('visitors', { visit: [tcp, ws, await resetEvery(1900, ownerTcp), await resetEvery(1900, ws)] })
     const rows = []
     const begin = performance.now()
-    while (rows.length < samples) {
-      await sleep(begin + (rows.length + 1) * seconds * 1000 / samples - performance.now())
+    while (rows.length < SAMPLES) {
+      await sleep(begin + (rows.length + 1) * seconds * 1000 / SAMPLES - performance.now())
       const row = { second: (performance.now() - begin) / 1000 }
       for (const [role, { child }] of children) {
         child.send('sample')
