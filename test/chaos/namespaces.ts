@@ -11,7 +11,7 @@ const HEAVY_LOSS_PERCENT = 25
 
 /** Runs this program again in a namespace of its own, so that the computer's network is never touched. */
 export function rerunInNamespace(extraArgument) {
-  const trial = 'ip link add a type veth peer name b && ip link add c type bridge && nft add table ip t && nsenter --version'
+  const trial = 'ip link add v0 type veth peer name v1 && ip link add hub type bridge && nft add table ip t && nsenter --version'
   const { status, stderr, error } = spawnSync('unshare', ['--net', 'sh', '-c', trial], { encoding: 'utf8' })
   if (status !== 0) {
     console.error(`${NEEDS}\n${error?.message ?? stderr}`)

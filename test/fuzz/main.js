@@ -1,9 +1,9 @@
-// Runs every *.fuzz.test.ts for much longer than the suite does, from a fresh seed.
+// Runs the property tests of every parser for much longer than the suite does, from a fresh seed.
 import { spawnSync } from 'node:child_process'
 import { randomInt } from 'node:crypto'
 
 const { FUZZ_SEED = String(randomInt(2 ** 31)), FUZZ_RUNS = '10000' } = process.env
-const files = process.argv.length > 2 ? process.argv.slice(2) : ['.fuzz.test.']
+const files = process.argv.length > 2 ? process.argv.slice(2) : ['.fuzz.test.', 'test/storage/folder', 'test/cli/recording']
 const again = `FUZZ_SEED=${FUZZ_SEED} FUZZ_RUNS=${FUZZ_RUNS} npm run fuzz`
 
 console.log(again)

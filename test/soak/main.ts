@@ -13,10 +13,16 @@ const rows = await soak({
     console.log(`${second.toFixed(0).padStart(4)} s  ${parts.join(' | ')}`)
   }
 })
-const { second, owner, dashboard, visitors } = rows.at(-1)
+const { dashboard, visitors } = rows.at(-1)
 const all = trends(rows)
 console.table(all.map(({ fifths, ...rest }) => ({ ...rest, 'median of each fifth': fifths.join('  ') })))
-console.log(`Each second: ${Math.round(owner.sets / second)} values set, ${Math.round(dashboard.values / second)} seen by the dashboard.`)
+// A computer that cannot keep up sets fewer, and a dashboard that falls behind is sent only the newest.
+const perSecond = (read) => [0, 1, 2, 3, 4].map((i) => {
+  const [from, to] = [rows[i * rows.length / 5], rows[(i + 1) * rows.length / 5 - 1]]
+  return Math.round((read(to) - read(from)) / (to.second - from.second))
+}).join('  ')
+console.log(`Values set each second, by fifth: ${perSecond((row) => row.owner.sets)}`)
+console.log(`Seen by the dashboard: ${perSecond((row) => row.dashboard.values)}`)
 console.log(`In all: ${dashboard.calls} calls answered, ${visitors.visits} visitors served.`)
 const worked = dashboard.values > 0 && dashboard.calls > 0 && visitors.visits > 0
 process.exitCode = worked && all.every(({ flat }) => flat) ? 0 : 1
