@@ -1,4 +1,4 @@
-import { noise, type NoiseComponents } from '@chainsafe/libp2p-noise'
+import type { NoiseComponents } from '@chainsafe/libp2p-noise'
 import type { MessageStream, PrivateKey, StreamMuxer } from '@libp2p/interface'
 import { select } from '@libp2p/multistream-select'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
@@ -8,6 +8,7 @@ import type { Connection, Network } from '../src/link/network.ts'
 import { ConnectionGuard } from '../src/stack/guard.ts'
 import { silentLogger } from '../src/stack/logger.ts'
 import { quietYamux } from '../src/stack/muxer.ts'
+import { leanNoise } from '../src/stack/noise.ts'
 import { PipeConnection, type PipeKind } from '../src/stack/pipe.ts'
 
 /**
@@ -22,7 +23,7 @@ export function createClient(
   const yamux = quietYamux()
   // Noise asks the upgrader only for the muxers, which it then agrees on inside its handshake.
   const upgrader = { getStreamMuxers: () => new Map([[yamux.protocol, yamux]]) } as NoiseComponents['upgrader']
-  const encrypter = noise()({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } })
+  const encrypter = leanNoise({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } })
 
   const dial: Network['libp2p']['dial'] = async (address, { signal }) => {
     const raw = new PipeConnection(await pipes.open(addressOf(address), signal), address, 'outbound', silentLogger())

@@ -78,7 +78,7 @@ export class Link {
       if (lane === Lane.Link) this.#onSignal(new Reader(frame))
       else context.onFrame(this, lane, frame)
     })
-    this.#flushSoon = context.turn.task(Phase.Writes, () => this.#flush())
+    this.#flushSoon = context.turn.task(Phase.Writes, () => this.flush())
     this.#heartbeat = new Heartbeat(context.deadAfterMs, () => this.#ping(), (silentMs) => {
       this.close(new PinetError('PEER_LOST', `The link was silent for ${Math.round(silentMs)} ms.`))
     })
@@ -124,9 +124,9 @@ export class Link {
   /** Tells the neighbour why, after whatever can still leave at once. */
   close(reason: PinetError): void {
     if (!this.#open) return
-    this.#flush()
+    this.flush()
     this.send(Lane.Link, this.#writer.byte(Signal.Goodbye).take(), new Codec().encode(refusalOf(reason)))
-    this.#flush()
+    this.flush()
     this.#end(reason, true)
   }
 
@@ -190,7 +190,8 @@ export class Link {
     this.send(Lane.Link, this.#writer.byte(signal).count(value).take())
   }
 
-  #flush(): void {
+  /** Writes what is queued now. It happens by itself at the end of the turn. */
+  flush(): void {
     const { stream } = this.carrier
     try {
       while (this.#open && !stream.writableNeedsDrain) {

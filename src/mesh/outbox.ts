@@ -2,11 +2,11 @@ import { NO_BYTES, TextCache, Writer } from '../base/bytes.ts'
 import { Emitter } from '../base/emitter.ts'
 import { Phase, type Turn } from '../base/turn.ts'
 import { fits } from '../codec/index.ts'
-import { LARGE_BYTES } from '../link/lanes.ts'
+import { Lane, LARGE_BYTES } from '../link/lanes.ts'
 import { MESSAGES } from '../link/permissions.ts'
 import { Backlog, type Batch, WINDOW_BYTES } from './backlog.ts'
 import type { LocalClock } from './clock.ts'
-import { type Channel, type Entry, EntryType, writeEntryHead } from './entries.ts'
+import { type Channel, type Entry, EntryType, LANES, writeEntryHead } from './entries.ts'
 import {
   entriesOf,
   MOST_HOPS,
@@ -19,6 +19,9 @@ import {
 import type { Router } from './router.ts'
 import type { Session } from './session.ts'
 import type { Signer } from './signer.ts'
+
+/** This many calls or replies leave before the end of their turn. */
+const HEAD_START = 32
 
 export interface OutboxInit {
   readonly self: Session
@@ -46,6 +49,7 @@ export class Outbox {
   readonly #names = new TextCache()
   readonly #flushSoon: () => void
   #serial = 0
+  #posted = 0
   /** The recipients of the batch that is being written. */
   #open?: readonly Session[]
   #largest = 0
@@ -57,7 +61,10 @@ export class Outbox {
     this.#channel = channel
     this.#init = init
     this.#replayBytes = replayBytes
-    this.#flushSoon = init.turn.task(Phase.Packets, () => this.#flush())
+    this.#flushSoon = init.turn.task(Phase.Packets, () => {
+      this.#posted = 0
+      this.#flush()
+    })
   }
 
   /** Copies the payload before it returns. */
@@ -76,6 +83,7 @@ export class Outbox {
     writeEntryHead(writer, entry)
     if (payload.length < LARGE_BYTES && fits(payload.length, this.#limit)) writer.raw(payload)
     else this.#seal(payload)
+    if (++this.#posted === HEAD_START && LANES[this.#channel] === Lane.Calls) this.#sendAhead(to)
   }
 
   /** Tells a peer that entries of these names were never posted to it. A count of `Infinity` is an unknown one. */
@@ -188,6 +196,15 @@ export class Outbox {
       else if (type === EntryType.Topic) yield [name, 1]
       else if (type === EntryType.Message) yield [MESSAGES, 1]
     }
+  }
+
+  /** Without this, two peers with many calls between them would take turns, each idle while the other works. */
+  #sendAhead([to]: readonly Session[]): void {
+    const local = this.#backlogs.get(this.#init.self)
+    // Delivering to this peer would run handlers in the middle of the user's call.
+    if (to?.route === undefined || (local?.bytes ?? 0) > 0) return
+    this.#flush()
+    to.route.flush()
   }
 
   #flush(): void {

@@ -48,9 +48,7 @@ export class ConnectionGuard implements Guard, ConnectionProtector {
     }
     return decorate(raw, {
       addEventListener: alongside('addEventListener'),
-      removeEventListener: alongside('removeEventListener'),
-      // Noise hands over a length and a ciphertext, which would be two system calls or WebSocket frames.
-      send: (data) => raw.send(data.subarray())
+      removeEventListener: alongside('removeEventListener')
     })
   }
 

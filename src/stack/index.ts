@@ -1,4 +1,3 @@
-import { noise } from '@chainsafe/libp2p-noise'
 import type { Libp2p, Listener, PrivateKey, Transport, Upgrader } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
@@ -8,6 +7,7 @@ import type { Settings } from '../peer/settings.ts'
 import { ConnectionGuard } from './guard.ts'
 import { silentLogger } from './logger.ts'
 import { quietYamux } from './muxer.ts'
+import { leanNoise } from './noise.ts'
 
 /** Connections that may be in their handshake at once. A fleet that powers up together has to fit. */
 const MOST_PENDING = 256
@@ -37,7 +37,7 @@ export async function createStack(
   const libp2p = await createLibp2p<{ parts: Parts }>({
     privateKey,
     transports,
-    connectionEncrypters: [noise()],
+    connectionEncrypters: [leanNoise],
     streamMuxers: [quietYamux],
     connectionProtector: () => guard,
     logger: { forComponent: silentLogger },
