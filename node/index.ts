@@ -8,7 +8,7 @@ import { checkKeys } from '../src/base/arguments.ts'
 import { invalid } from '../src/base/errors.ts'
 import { type Address, isWildcard } from '../src/link/address.ts'
 import { startPeer } from '../src/peer/index.ts'
-import { parseAddresses, resolveSettings } from '../src/peer/settings.ts'
+import { NODE_KEYS, parseAddresses, resolveSettings } from '../src/peer/settings.ts'
 import { createStack } from '../src/stack/index.ts'
 import { pipeTransport } from '../src/stack/pipe.ts'
 import { Discovery } from './discovery/index.ts'
@@ -22,9 +22,6 @@ export * from '../src/api/index.ts'
 
 /** How often a peer that listens on every interface looks for new ones, such as Wi-Fi that came up late. */
 const INTERFACES_MS = 2000
-
-const NODE_KEYS: ReadonlyArray<keyof PeerOptions> =
-  ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
 
 /** Starts a peer on TCP and WebSockets. Resolves once it listens and has started to dial. */
 export async function createPeer<Types extends MeshTypes = MeshTypes>(given: PeerOptions = {}): Promise<Peer<Types>> {

@@ -6,21 +6,27 @@ import { type Address, addressOf, formatUrl, isLoopback, isWildcard, parseAddres
 import type { Settings } from '../src/peer/settings.ts'
 import type { Stack } from '../src/stack/index.ts'
 
-/** Throws for an address that cannot, or must not, be listened on. Returns it with `localhost` as an IP address. */
+/** Throws for an address that cannot, or must not, be listened on. */
 export function checkListen(given: Address, { admission }: Settings, tls: TlsOptions): Address {
   const { url, scheme } = given
-  const host = given.host === 'localhost' ? '127.0.0.1' : given.host
   if (scheme === 'memory' || scheme === 'other') throw invalid(`Cannot listen on ${url}: use tcp://, ws:// or wss://.`)
-  if (isIP(host) === 0) throw invalid(`Cannot listen on ${url}: give an IP address, or 0.0.0.0 for every interface.`)
+  const address = bindable(given)
   if (admission === 'invite') throw invalid(`A guest cannot listen on ${url}. Remove \`listen\`, or join with the secret.`)
   if (scheme === 'wss' && (tls.cert === undefined || tls.key === undefined)) {
     throw invalid(`Listening on ${url} needs \`tls: { cert, key }\`.`)
   }
-  if (admission === 'none' && !(scheme === 'tcp' && isLoopback({ host }))) {
+  if (admission === 'none' && !(scheme === 'tcp' && isLoopback(address))) {
     const who = scheme === 'tcp' ? 'anyone on the network' : 'any web page'
     throw invalid(`Listening on ${url} with no secret would let ${who} join. Set \`secret\`, or \`open: true\` to allow that.`)
   }
-  return parseAddress(formatUrl({ ...given, host }))
+  return address
+}
+
+/** The address with `localhost` as an IP address. Throws for any other name. */
+export function bindable(given: Address): Address {
+  const host = given.host === 'localhost' ? '127.0.0.1' : given.host
+  if (isIP(host) !== 0) return parseAddress(formatUrl({ ...given, host }))
+  throw invalid(`Cannot listen on ${given.url}: give an IP address, or 0.0.0.0 for every interface.`)
 }
 
 /** Resolves with the address that was bound, which has the real port. */

@@ -8,15 +8,12 @@ import type { Compression } from '../src/link/segments.ts'
 import type { Mesh } from '../src/mesh/index.ts'
 import { portableSigner } from '../src/mesh/signer.ts'
 import { startPeer } from '../src/peer/index.ts'
-import { resolveSettings } from '../src/peer/settings.ts'
+import { NODE_KEYS, resolveSettings } from '../src/peer/settings.ts'
 import { createClient } from './client.ts'
 import { checkDial, explainDial } from './reach.ts'
 import { webSockets } from './websocket.ts'
 
 export * from '../src/api/index.ts'
-
-const NODE_ONLY: ReadonlyArray<keyof PeerOptions> =
-  ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
 
 const compression: Compression = {
   deflate: (bytes) => deflateSync(bytes, { level: 1 }),
@@ -30,8 +27,8 @@ const compression: Compression = {
 
 /** Starts a peer on the browser's WebSockets. Resolves once it has started to dial. */
 export async function createPeer<Types extends MeshTypes = MeshTypes>(options: PeerOptions = {}): Promise<Peer<Types>> {
-  const settings = resolveSettings(options, NODE_ONLY)
-  for (const option of NODE_ONLY) {
+  const settings = resolveSettings(options, NODE_KEYS)
+  for (const option of NODE_KEYS) {
     if ([options[option] || []].flat().length === 0) continue
     if (option === 'dataDir') throw invalid('The option `dataDir` needs Node. In a browser, leave it out.')
     throw invalid(`The option \`${option}\` needs Node. A browser only dials: give \`connect\` a ws:// address.`)

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { invalid, PinetError } from '../../src/base/errors.ts'
 import { after, now } from '../../src/base/time.ts'
 import { isRefusal } from '../../src/link/refusal.ts'
+import { insideOf } from '../../src/peer/inside.ts'
 import { createPeer, type Peer, type PeerOptions } from '../index.ts'
 import { type Admission, environment, readAdmission } from './admission.ts'
 import type { Arguments } from './arguments.ts'
@@ -112,8 +113,8 @@ async function start(context: Context, options: PeerOptions, given?: Admission):
   context.defer(() => peer.stop())
   const online = async (): Promise<void> => {
     while (peer.status !== 'online') await sleepUntil(now() + POLL_MS, signal)
-    // A call to all waits for the other first dials, so that the command sees the whole mesh. This one goes to no peer.
-    await peer.callAll('pinet.echo', null, { from: [], signal }).catch(() => signal.throwIfAborted())
+    // The other first dials too, so that the command sees the whole mesh.
+    await insideOf(peer).settled
   }
   return { peer, admission, online }
 }

@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net'
 import type { Peer } from '../../src/api/peer.ts'
-import { type ErrorCode, PinetError, stopped, toPinetError } from '../../src/base/errors.ts'
-import { atMost, now } from '../../src/base/time.ts'
+import { PinetError, stopped, toPinetError } from '../../src/base/errors.ts'
+import { atMost } from '../../src/base/time.ts'
 import { Codec } from '../../src/codec/index.ts'
 import { type Address, formatUrl, parseAddress } from '../../src/link/address.ts'
 import { insideOf } from '../../src/peer/inside.ts'
@@ -14,8 +14,6 @@ import { Wire } from './wire.ts'
 
 /** A program that is already there is a neighbour by the time the gateway is returned, unless it is this slow. */
 const FIRST_DIAL_MS = 1000
-/** Strangers can cause refusals at will, so each kind is reported at most this often. */
-const REFUSAL_REPORT_MS = 10_000
 
 export async function startGateway(given: unknown, options: GatewayOptions, protocol: Protocol): Promise<Gateway> {
   const inside = insideOf(given)
@@ -54,7 +52,6 @@ class Sockets {
   readonly #servers: Server[] = []
   readonly #wires = new Set<Wire>()
   readonly #closed = new AbortController()
-  readonly #reportedAt = new Map<ErrorCode, number>()
   #closing?: Promise<unknown>
 
   constructor(private readonly context: Context, private readonly serve: Serve) {}
@@ -126,8 +123,7 @@ class Sockets {
   }
 
   #refuse(address: string, { code, message }: PinetError): void {
-    if (this.isClosed || now() - (this.#reportedAt.get(code) ?? -Infinity) < REFUSAL_REPORT_MS) return
-    this.#reportedAt.set(code, now())
-    this.context.inside.reporter.error(new PinetError(code, `The gateway refused ${address}: ${message}`))
+    if (this.isClosed) return
+    this.context.inside.reporter.refusal(new PinetError(code, `The gateway refused ${address}: ${message}`))
   }
 }

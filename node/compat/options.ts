@@ -1,9 +1,9 @@
-import { isIP } from 'node:net'
 import { checkFlag, checkKeys } from '../../src/base/arguments.ts'
 import { invalid } from '../../src/base/errors.ts'
-import { type Address, formatUrl, isLoopback, parseAddress } from '../../src/link/address.ts'
+import { type Address, isLoopback } from '../../src/link/address.ts'
 import { checkPermissions, type Permissions } from '../../src/link/permissions.ts'
 import { parseAddresses } from '../../src/peer/settings.ts'
+import { bindable } from '../listen.ts'
 
 export interface GatewayOptions {
   /** TCP addresses to listen on. Port 0 picks a free one. */
@@ -45,10 +45,8 @@ function checkTcp(address: Address): Address {
   throw invalid(`A gateway cannot use ${address.url}: its protocol runs on plain TCP. Use tcp://.`)
 }
 
-function checkListen(address: Address, open: boolean): Address {
-  const prefix = `Cannot listen on ${address.url}`
-  const host = address.host === 'localhost' ? '127.0.0.1' : address.host
-  if (isIP(host) === 0) throw invalid(`${prefix}: give an IP address, or 0.0.0.0 for every interface.`)
-  if (open || isLoopback({ host })) return parseAddress(formatUrl({ ...address, host }))
-  throw invalid(`${prefix}: a gateway is plaintext, so anyone on the network could use it. Use 127.0.0.1, or set \`open: true\` with \`permissions\`.`)
+function checkListen(given: Address, open: boolean): Address {
+  const address = bindable(given)
+  if (open || isLoopback(address)) return address
+  throw invalid(`Cannot listen on ${given.url}: a gateway is plaintext, so anyone on the network could use it. Use 127.0.0.1, or set \`open: true\` with \`permissions\`.`)
 }

@@ -1,15 +1,11 @@
 import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
 import { PinetError } from '../../src/base/errors.ts'
-import { after, backoff, now } from '../../src/base/time.ts'
+import { after, now } from '../../src/base/time.ts'
 import type { Address } from '../../src/link/address.ts'
 import { explainDialFailure } from '../../src/link/dial-errors.ts'
+import { redialAfter, STABLE_MS } from '../../src/link/redial.ts'
 import type { Inside } from '../../src/peer/inside.ts'
-
-const FIRST_RETRY_MS = 50
-const LONGEST_RETRY_MS = 2000
-/** A connection that lasted this long was a success, so the next redial starts from the shortest wait. */
-const STABLE_MS = 1000
 
 interface Dialling {
   readonly signal: AbortSignal
@@ -41,11 +37,9 @@ export async function keepDialling(address: Address, inside: Inside, { signal, t
     if (error.code !== earlier?.code && ['INVALID', 'DUPLICATE'].includes(error.code)) reporter.error(error)
     else reporter.debug(error.message)
 
-    let verdict: unknown
-    const redial = { address: address.url, attempt, error }
-    reporter.run('reconnect', () => (verdict = reconnect?.(redial)), [])
-    if (verdict === false) return
-    await pause(typeof verdict === 'number' ? verdict : backoff(attempt - 1, FIRST_RETRY_MS, LONGEST_RETRY_MS), signal)
+    const waitMs = redialAfter({ address: address.url, attempt, error }, reconnect, reporter)
+    if (waitMs === undefined) return
+    await pause(waitMs, signal)
   }
 }
 

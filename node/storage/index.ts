@@ -13,6 +13,8 @@ const CLOSE_MS = 3000
 
 export interface DataDir extends Storage {
   readonly key: Ed25519PrivateKey
+  /** Waits for pending writes, then releases the files. */
+  close(): Promise<void>
 }
 
 /** Locks the folder, which is created if it is new, and reads all that it holds. */

@@ -31,7 +31,7 @@ export interface PeerFilter {
 export interface RequestOptions {
   /** How long to wait in all. Defaults to the peer's `timeoutMs`. */
   timeoutMs?: number
-  /** Aborting rejects with the signal's reason, and fires the handler's `ctx.signal`. */
+  /** Aborting rejects with the signal's reason, and fires the handler's `ctx.signal`. It may have run. */
   signal?: AbortSignal
 }
 
@@ -62,6 +62,9 @@ type Fits<Pattern, Name> =
         ? Head extends '*' | NameHead ? Fits<Tail, NameTail> : false
         : false
       : Name extends `${string}.${string}` ? false : Pattern extends '*' | Name ? true : false
+
+/** Turns a pattern that fits no name into a compile error. */
+export type Fitting<Table, Pattern> = [ValueIn<Table, Pattern>] extends [never] ? 'a pattern that fits a name' : unknown
 
 /** The values of all names that fit a pattern. */
 export type ValueIn<Table, Pattern> = string extends keyof Table

@@ -1,6 +1,7 @@
 import type { ErrorCode, PinetError } from '../base/errors.ts'
 import type { Permissions } from '../link/permissions.ts'
 import type {
+  Fitting,
   MeshTypes,
   NameIn,
   PatternIn,
@@ -151,7 +152,7 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
   ): Promise<void>
   /** In a pattern, `*` is one dotted segment and a final `**` is one or more. */
   subscribe<Pattern extends PatternIn<TableOf<Types, 'topics'>>>(
-    pattern: Pattern,
+    pattern: Pattern & Fitting<TableOf<Types, 'topics'>, Pattern>,
     callback?: (data: ValueIn<TableOf<Types, 'topics'>, Pattern>, context: TopicContext) => unknown,
     options?: SubscribeOptions
   ): Subscription<TopicEvent<ValueIn<TableOf<Types, 'topics'>, Pattern>>>
@@ -163,6 +164,6 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
 
   /** A URL-safe credential for a guest. It works at every member, until it is revoked or the secret changes. */
   invite(permissions: Permissions): string
-  /** Resolves when this peer has stored the revocation and every reachable member has heard it. */
+  /** Resolves when this peer has stored the revocation and every live member has confirmed it. */
   revoke(invite: string): Promise<void>
 }

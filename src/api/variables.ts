@@ -1,5 +1,7 @@
 import type { Schema } from '../base/schema.ts'
-import type { NameIn, PatternIn, PeerFilter, PeerInfo, RequestOptions, Subscription, ValueIn } from './common.ts'
+import type {
+  Fitting, NameIn, PatternIn, PeerFilter, PeerInfo, RequestOptions, Subscription, ValueIn
+} from './common.ts'
 import type { CallContext } from './rpc.ts'
 
 export interface VariableOptions<Value> {
@@ -55,7 +57,7 @@ export interface Variables<Table> {
   snapshot(pattern?: PatternIn<Table>, options?: RequestOptions & PeerFilter): Promise<Partial<Table>>
   /** The current value first, then changes. A watcher that falls behind gets only the newest. */
   watch<Pattern extends PatternIn<Table>>(
-    pattern: Pattern,
+    pattern: Pattern & Fitting<Table, Pattern>,
     callback?: (value: ValueIn<Table, Pattern>, context: WatchContext) => unknown,
     options?: WatchOptions
   ): Subscription<WatchEvent<ValueIn<Table, Pattern>>>

@@ -33,11 +33,14 @@ export function checkList(what: string, value: unknown): string[] | undefined {
   throw invalid(`${what} must be an array of strings, not ${quote(value)}.`)
 }
 
-/** Refuses a misspelt option, which would otherwise do nothing in silence. */
-export function checkKeys(what: string, value: unknown, known: readonly string[]): void {
+/** Refuses a misspelt option, which would otherwise do nothing. `habits` has advice for other libraries' words. */
+export function checkKeys(
+  what: string, value: unknown, known: readonly string[], habits?: ReadonlyMap<string, string>
+): void {
   if (!isObject(value)) throw invalid(`The ${what}s must be an object, not ${quote(value)}.`)
   for (const key of Object.keys(value)) {
     if (known.includes(key)) continue
-    throw invalid(`Unknown ${what} ${quote(key)}.${suggest(key, known) || ` Use ${known.join(', ')}.`}`)
+    const advice = habits?.get(key) ?? (suggest(key, known).trim() || `Use ${known.join(', ')}.`)
+    throw invalid(`Unknown ${what} ${quote(key)}. ${advice}`)
   }
 }

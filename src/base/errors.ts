@@ -1,4 +1,4 @@
-export const ERROR_CODES = [
+const ERROR_CODES = [
   'TIMEOUT',
   'UNREACHABLE',
   'PEER_LOST',

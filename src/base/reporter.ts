@@ -1,15 +1,19 @@
 import type { Logger } from '../api/options.ts'
 import { isThenable } from './checks.ts'
 import { Emitter } from './emitter.ts'
-import { messageOf, PinetError } from './errors.ts'
+import { type ErrorCode, messageOf, PinetError } from './errors.ts'
+import { now } from './time.ts'
 
 const ERRORS_KEPT = 20
+/** Strangers can cause refusals at will, so each kind is reported at most this often. */
+const REFUSAL_MS = 10_000
 
 /** Where failures go that no request can be rejected with. They are never thrown, and never silent. */
 export class Reporter {
   readonly #events = new Emitter<{ error: [PinetError] }>()
   readonly #logger?: Logger
   readonly #name: string
+  readonly #refusedAt = new Map<ErrorCode, number>()
   readonly recent: PinetError[] = []
 
   constructor(name: string, logger?: Logger) {
@@ -27,6 +31,12 @@ export class Reporter {
     if (this.recent.push(error) > ERRORS_KEPT) this.recent.shift()
     this.#log('warn', `${error.code}: ${error.message}`, this.#events.has('error') ? undefined : console)
     this.#events.emit('error', error)
+  }
+
+  refusal(error: PinetError): void {
+    if (now() - (this.#refusedAt.get(error.code) ?? -Infinity) < REFUSAL_MS) return
+    this.#refusedAt.set(error.code, now())
+    this.error(error)
   }
 
   debug(message: string): void {

@@ -129,6 +129,7 @@ export class Flattener {
 
   #explain({ value, kind, steps }: Fault): PinetError {
     const path = (length: number): string => `value${steps.slice(0, length).map(({ label }) => label).join('')}`
+    if (value instanceof Promise) return invalid(`${path(steps.length)} is a Promise. Await it first.`)
     if (kind === 'type') {
       return invalid(`${path(steps.length)} is a ${typeName(value)}, which cannot be sent. Use JSON values, undefined, bigint, Date, Map, Set or Uint8Array.`)
     }

@@ -10,7 +10,7 @@ import { Codec } from '../codec/index.ts'
 import { checkPermissions, type Permissions } from './permissions.ts'
 
 /** The digit is the version of the invite format. */
-const INVITE_PREFIX = 'pinet1_'
+export const INVITE_PREFIX = 'pinet1_'
 /** A grant crosses the wire before admission, when a connection gets only a few KiB. */
 const LARGEST_GRANT = 4096
 

@@ -1,10 +1,21 @@
 import { messageOf, PinetError } from '../base/errors.ts'
 import type { Address } from './address.ts'
 
+export const CLONE_CURE =
+  'If its `dataDir` was copied, as on a cloned SD card, delete the identity file in one of the two.'
+
+export class DialledSelf extends PinetError {}
+
+/** A dial that met this peer's own id reached either this peer, which then accepted a connection, or a copy. */
+export function ownIdentity(elsewhere: boolean): PinetError {
+  if (!elsewhere) return new DialledSelf('INVALID', 'that is this peer\'s own address.')
+  return new PinetError('DUPLICATE', `it has the same identity as this peer. ${CLONE_CURE}`)
+}
+
 /** Turns what libp2p or a socket threw into the cause and the cure. */
 export function explainDialFailure(address: Address, thrown: unknown, hint?: string): PinetError {
   const prefix = `Cannot connect to ${address.url}`
-  if (thrown instanceof PinetError) return new PinetError(thrown.code, `${prefix}: ${thrown.message}`)
+  if (thrown instanceof PinetError) return new PinetError(thrown.code, `${prefix}: ${thrown.message}`, { cause: thrown })
   const text = thrown instanceof Error ? `${thrown.name} ${'code' in thrown ? thrown.code : ''} ${thrown.message}` : ''
   const why = causeOf(address, text) ?? hint ?? `${messageOf(thrown)}.`
   return new PinetError('UNREACHABLE', `${prefix}: ${why}`, { cause: thrown })

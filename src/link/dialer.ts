@@ -2,24 +2,23 @@ import type { ReconnectHook } from '../api/options.ts'
 import { Emitter } from '../base/emitter.ts'
 import { type PinetError, toPinetError } from '../base/errors.ts'
 import type { Reporter } from '../base/reporter.ts'
-import { after, backoff, now, type Timer } from '../base/time.ts'
+import { after, now, type Timer } from '../base/time.ts'
 import type { Address } from './address.ts'
+import { DialledSelf } from './dial-errors.ts'
 import type { Motive } from './handshake.ts'
 import type { Link } from './link.ts'
-import { DIALLED_SELF, type Links } from './links.ts'
+import type { Links } from './links.ts'
+import { redialAfter, STABLE_MS } from './redial.ts'
 import { isRefusal } from './refusal.ts'
-
-const FIRST_RETRY_MS = 50
-const LONGEST_RETRY_MS = 2000
-const AFTER_REFUSAL_MS = 4000
-/** A link that lasted this long was a success, so the next redial starts from the shortest wait. */
-const STABLE_MS = 1000
 
 interface Target {
   readonly address: Address
   /** False until the first success for an address from `connect()`, which is dropped if that fails. */
   kept: boolean
   attempts: number
+  /** Calls of `connect` that wait for it. */
+  waiting: number
+  readonly dropped: AbortController
   /** The neighbour that it led to. While any link to that one is up, there is nothing to dial. */
   boot?: number
   linkedAt: number
@@ -70,10 +69,17 @@ export class Dialer {
     await this.#dial(target, 'kept').catch(() => {})
   }
 
-  connect(address: Address): Promise<Link> {
+  /** Call `giveUp` when the wait is over. If nobody else waits for a new address, its link is not wanted any more. */
+  connect(address: Address): { linked: Promise<Link>, giveUp: () => void } {
     const target = this.#target(address)
     const link = target.boot === undefined ? undefined : this.#links.to(target.boot)
-    return link === undefined ? this.#dial(target, 'asked') : Promise.resolve(link)
+    target.waiting++
+    return {
+      linked: link === undefined ? this.#dial(target, 'asked') : Promise.resolve(link),
+      giveUp: () => {
+        if (--target.waiting === 0 && !target.kept) this.#drop(target)
+      }
+    }
   }
 
   /** Gives up every address that leads to this neighbour. */
@@ -91,7 +97,8 @@ export class Dialer {
   }
 
   #target(address: Address): Target {
-    const target = this.#targets.get(address.url) ?? { address, kept: false, attempts: 0, linkedAt: 0 }
+    const target = this.#targets.get(address.url) ??
+      { address, kept: false, attempts: 0, waiting: 0, linkedAt: 0, dropped: new AbortController() }
     this.#targets.set(address.url, target)
     return target
   }
@@ -104,14 +111,14 @@ export class Dialer {
 
   async #attempt(target: Target, motive: Motive): Promise<Link> {
     try {
-      const link = await this.#prepared(await this.#links.dial(target.address, motive))
+      const link = await this.#prepared(await this.#links.dial(target.address, motive, target.dropped.signal))
       Object.assign(target, { boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
       if (this.#links.to(link.remote.boot) === undefined) throw await link.closed
       return link
     } catch (thrown) {
       const error = toPinetError(thrown, 'UNREACHABLE')
       // Every peer of a fleet can be given the same list of addresses, its own among them.
-      if (!target.kept || error.message.endsWith(DIALLED_SELF)) this.#drop(target)
+      if (!target.kept || error.cause instanceof DialledSelf) this.#drop(target)
       else this.#retry(target, error)
       throw error
     } finally {
@@ -136,17 +143,13 @@ export class Dialer {
     if (isNew && (isRefusal(error) || error.code === 'OVERLOADED')) this.#reporter.error(error)
     else this.#reporter.debug(error.message)
 
-    let verdict: ReturnType<ReconnectHook> | undefined
     const redial = { address: target.address.url, attempt: ++target.attempts, error }
-    this.#reporter.run('reconnect', () => (verdict = this.#hook?.(redial)), [])
+    const waitMs = redialAfter(redial, this.#hook, this.#reporter)
     this.events.emit('failed')
     // A listener may have stopped the peer.
-    if (verdict === false || !this.#targets.has(target.address.url)) return this.#drop(target)
-    const usual = isRefusal(error)
-      ? backoff(0, AFTER_REFUSAL_MS, AFTER_REFUSAL_MS)
-      : backoff(target.attempts - 1, FIRST_RETRY_MS, LONGEST_RETRY_MS)
+    if (waitMs === undefined || target.dropped.signal.aborted) return this.#drop(target)
     clearTimeout(target.timer)
-    target.timer = after(typeof verdict === 'number' ? verdict : usual, () => this.#redial(target))
+    target.timer = after(waitMs, () => this.#redial(target))
   }
 
   #redial(target: Target): void {
@@ -155,6 +158,7 @@ export class Dialer {
 
   #drop(target: Target): void {
     clearTimeout(target.timer)
+    target.dropped.abort()
     if (this.#targets.get(target.address.url) === target) this.#targets.delete(target.address.url)
   }
 }

@@ -113,7 +113,7 @@ export class Handshake {
     if (!isProof(claim.proof, prove(grant ? keys.guestKey(grant) : keys.memberKey, 'dialler', transcript))) {
       throw new PinetError('BAD_SECRET', grant
         ? 'the invite was not made with this mesh\'s secret. Ask a member for a new one.'
-        : 'the two peers have different secrets. Give both the same `secret`.')
+        : 'the two peers have different secrets, or one has none. Give both the same `secret`.')
     }
     const remote = { ...this.#remote(claim), grant: grant && parseGrant(grant) }
     admit(remote, hello.motive === 'asked')

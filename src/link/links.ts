@@ -1,13 +1,13 @@
 import type { Connection as Inbound, Stream } from '@libp2p/interface'
 import { Emitter } from '../base/emitter.ts'
-import { type ErrorCode, invalid, PinetError, stopped } from '../base/errors.ts'
+import { PinetError, stopped } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
 import type { Reporter } from '../base/reporter.ts'
-import { after, atMost, now } from '../base/time.ts'
+import { after, atMost } from '../base/time.ts'
 import type { Turn } from '../base/turn.ts'
 import { abortQuietly } from './abort.ts'
 import { type Address, addressOf, formatUrl } from './address.ts'
-import { explainDialFailure } from './dial-errors.ts'
+import { explainDialFailure, ownIdentity } from './dial-errors.ts'
 import { bootId, Handshake, type Local, type Motive, type Remote } from './handshake.ts'
 import type { Lane } from './lanes.ts'
 import { Link, type LinkContext } from './link.ts'
@@ -19,8 +19,6 @@ export const PROTOCOL = '/pinet-mesh/1.0.0'
 const LINGER_MS = 300
 /** Links to one peer that can be open together, for the moment until one is chosen. */
 const MOST_PARALLEL = 8
-/** Strangers can cause refusals at will, so each kind is reported at most this often. */
-const REFUSAL_REPORT_MS = 10_000
 
 export interface LinksInit {
   readonly network: Network
@@ -46,7 +44,6 @@ export class Links {
   readonly #byBoot = new Map<number, Link[]>()
   readonly #attempts = new Set<AbortController>()
   readonly #releases = new Set<Promise<void>>()
-  readonly #reportedAt = new Map<ErrorCode, number>()
   #stopped = false
 
   constructor(init: LinksInit) {
@@ -78,10 +75,10 @@ export class Links {
   }
 
   /** One attempt. Rejects with the cause. */
-  async dial(address: Address, motive: Motive): Promise<Link> {
+  async dial(address: Address, motive: Motive, cancel?: AbortSignal): Promise<Link> {
     const { network, local, limits } = this.#init
     const accepted = network.guard?.accepted
-    const { signal, done } = this.#attempt(2 * limits.handshakeMs)
+    const { signal, done } = this.#attempt(2 * limits.handshakeMs, cancel)
     let connection: Connection | undefined
     try {
       // Forced, because libp2p would otherwise hand back a connection that only looks alive.
@@ -184,15 +181,18 @@ export class Links {
     return release
   }
 
-  #attempt(ms: number): { signal: AbortSignal, done: () => void } {
+  #attempt(ms: number, cancel?: AbortSignal): { signal: AbortSignal, done: () => void } {
     const attempt = new AbortController()
-    if (this.#stopped) attempt.abort(stopped())
+    const abort = (): void => attempt.abort(stopped())
+    if (this.#stopped) abort()
+    cancel?.addEventListener('abort', abort)
     this.#attempts.add(attempt)
     const timer = after(ms, () => {
       attempt.abort(new PinetError('TIMEOUT', `it did not answer within ${ms} ms. Check the address and the firewall.`))
     })
     const done = (): void => {
       clearTimeout(timer)
+      cancel?.removeEventListener('abort', abort)
       this.#attempts.delete(attempt)
     }
     return { signal: attempt.signal, done }
@@ -200,18 +200,6 @@ export class Links {
 
   #reportRefusal(address: string, { code, message }: PinetError): void {
     if (this.#stopped || code === 'UNREACHABLE') return
-    if (now() - (this.#reportedAt.get(code) ?? -Infinity) < REFUSAL_REPORT_MS) return
-    this.#reportedAt.set(code, now())
-    this.#init.reporter.error(new PinetError(code, `Refused the peer at ${address}: ${message}`))
+    this.#init.reporter.refusal(new PinetError(code, `Refused the peer at ${address}: ${message}`))
   }
-}
-
-export const CLONE_CURE =
-  'If its `dataDir` was copied, as on a cloned SD card, delete the identity file in one of the two.'
-export const DIALLED_SELF = 'that is this peer\'s own address.'
-
-/** A dial that met this peer's own id reached either this peer, which then accepted a connection, or a copy. */
-function ownIdentity(elsewhere: boolean): PinetError {
-  if (!elsewhere) return invalid(DIALLED_SELF)
-  return new PinetError('DUPLICATE', `it has the same identity as this peer. ${CLONE_CURE}`)
 }

@@ -9,8 +9,10 @@ const LARGEST = 1 * MiB
 export const CONFIRM_BYTES = SMALLEST / 4
 /** Queueing delay that bulk data may add beyond twice the idle round trip. */
 const SLACK_MS = 1.5
-/** The idle round trip is the least one seen in this long, so that it can also rise. */
-const MEMORY_MS = 20_000
+/** The idle round trip is the least one seen. After this long it is measured afresh, since it can also rise. */
+const MEMORY_MS = 5000
+/** The window while that is done. With more in flight, the link's own queue would pass for distance. */
+const PROBING = 2 * CONFIRM_BYTES
 /** Signals ignore the window, so a neighbour that pings and never confirms would add writes for ever. */
 const MOST_TIMED = 4096
 
@@ -24,7 +26,12 @@ export class Window {
   #confirmed = 0
   #idleMs = Infinity
   #idleSince = 0
-  size = SMALLEST
+  #probing = false
+  #size = SMALLEST
+
+  get size(): number {
+    return this.#probing ? PROBING : this.#size
+  }
 
   get room(): number {
     return this.size - (this.#sent - this.#confirmed)
@@ -46,17 +53,21 @@ export class Window {
     while ((this.#writes.at(0)?.end ?? Infinity) <= total) write = this.#writes.shift()
     if (write === undefined) return
     const delay = now() - write.time
-    this.observe(delay)
+    this.observe(delay, write.inFlight)
     const target = 2 * this.#idleMs + SLACK_MS
-    if (write.inFlight < this.size / 2) return
-    const size = delay > target ? Math.min(this.size, write.inFlight * target / delay) : this.size + gained / 2
-    this.size = Math.floor(Math.max(SMALLEST, Math.min(LARGEST, size)))
+    if (write.inFlight < this.#size / 2) return
+    const size = delay > target ? Math.min(this.#size, write.inFlight * target / delay) : this.#size + gained / 2
+    this.#size = Math.floor(Math.max(SMALLEST, Math.min(LARGEST, size)))
   }
 
-  observe(roundTripMs: number): void {
+  observe(roundTripMs: number, inFlight = this.#sent - this.#confirmed): void {
     const time = now()
-    if (roundTripMs > this.#idleMs && time - this.#idleSince < MEMORY_MS) return
-    this.#idleMs = Math.min(roundTripMs, 2 * this.#idleMs || SLACK_MS)
-    this.#idleSince = time
+    const isOld = time - this.#idleSince > MEMORY_MS
+    if (roundTripMs <= this.#idleMs || (isOld && inFlight <= PROBING)) {
+      this.#idleMs = roundTripMs
+      this.#idleSince = time
+    }
+    // Calls may run past the window and keep a probe from ever ending, so it does not go on for long.
+    this.#probing = time - this.#idleSince > MEMORY_MS && time - this.#idleSince < 2 * MEMORY_MS
   }
 }

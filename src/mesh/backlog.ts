@@ -44,6 +44,10 @@ export class Backlog {
     return this.sent.at(this.sent.length - 1)?.serial ?? 0
   }
 
+  * batches(): Generator<Batch> {
+    for (const queue of [this.sent, this.waiting]) for (let i = 0; i < queue.length; i++) yield queue.at(i) as Batch
+  }
+
   add(batch: Batch): void {
     this.waiting.push(batch)
     this.waitingBytes += costOf(batch.body)

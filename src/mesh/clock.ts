@@ -23,6 +23,11 @@ export class LocalClock {
     this.#gap = gap
   }
 
+  /** The monotonic time at which this clock will show `reading`, if it does not leap again. */
+  timeOf(reading: number): number {
+    return reading - this.#ahead
+  }
+
   read(): number {
     return now() + this.#ahead
   }

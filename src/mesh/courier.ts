@@ -2,7 +2,6 @@ import type { Limits } from '../base/limits.ts'
 import type { Reporter } from '../base/reporter.ts'
 import { after, atMost, type Timer } from '../base/time.ts'
 import { Phase, type Turn } from '../base/turn.ts'
-import { MESSAGES } from '../link/permissions.ts'
 import type { LocalClock } from './clock.ts'
 import type { Directory } from './directory.ts'
 import { Channel, LANES } from './entries.ts'
@@ -14,6 +13,9 @@ import type { Session } from './session.ts'
 import type { Signer } from './signer.ts'
 
 const PROBE_MS = 500
+/** A drain ends after a round with no progress, or after the last round. */
+const DRAIN_ROUND_MS = 1000
+const DRAIN_ROUNDS = 5
 /** What is dropped when a peer leaves: its requests must not start later, and its values will be out of date. */
 const PERISHABLE = [Channel.Requests, Channel.LargeRequests, Channel.Variables]
 
@@ -50,22 +52,14 @@ export class Courier {
       new Outbox(channel, shared, channel === Channel.Messages ? limits.replayBytes : Infinity))
 
     let returned = false
-    /** Peers that were given up while messages waited for them. They are told if they return. */
-    const owedWord = new WeakSet<Session>()
     directory.events.on('reach', (session, reachable) => {
       returned ||= reachable
       for (const outbox of reachable ? this.#outboxes : []) outbox.resume(session)
     })
     directory.events.on('leave', (session) => PERISHABLE.forEach((channel) => this.outbox(channel).drop(session)))
-    directory.events.on('expire', (session) => {
-      const messages = this.outbox(Channel.Messages)
-      const hasLost = !session.hasStopped && messages.holds(session, MESSAGES)
-      for (const outbox of this.#outboxes) outbox.drop(session)
-      if (hasLost) owedWord.add(session)
-    })
-    directory.events.on('join', (session) => {
-      if (owedWord.delete(session)) this.outbox(Channel.Messages).postLoss(session, [[MESSAGES, Infinity]])
-    })
+    // The feed drops its own, once it has noted what is lost.
+    const others = this.#outboxes.filter((_, channel) => channel !== Channel.Messages)
+    directory.events.on('expire', (session) => others.forEach((outbox) => outbox.drop(session)))
     directory.events.on('change', (rerouted) => {
       if (rerouted || returned) probeSoon()
       returned = false
@@ -82,8 +76,8 @@ export class Courier {
     return this.#outboxes[channel] as Outbox
   }
 
-  /** Waits until all that was posted, to one peer or to any, has been confirmed, or for `ms`. */
-  async drain(ms: number, only?: Session): Promise<void> {
+  /** Waits until all that was posted, to one peer or to any, has been confirmed, or is not getting there. */
+  async drain(only?: Session): Promise<void> {
     const { promise, resolve } = Promise.withResolvers<void>()
     const check = (): void => {
       if (this.#outboxes.every((outbox) => outbox.unconfirmedBytes(only) === 0)) resolve()
@@ -95,7 +89,13 @@ export class Courier {
     removers.push(this.#init.directory.events.on('change', check))
     this.#init.turn.flush()
     check()
-    await atMost(ms, promise)
+    // A large message is confirmed only as a whole, so a link's shrinking queue is progress too.
+    const { live } = this.#init.directory
+    const left = (): number => live.reduce((sum, { route }) => sum + (route?.queuedBytes ?? 0), this.unconfirmedBytes)
+    for (let round = 0, before = Infinity; round < DRAIN_ROUNDS && left() < before; round++) {
+      before = left()
+      await atMost(DRAIN_ROUND_MS, promise)
+    }
     for (const remove of removers) remove()
   }
 

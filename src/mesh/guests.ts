@@ -19,7 +19,7 @@ export function visibleTo(permissions: Permissions, update: RecordUpdate): Recor
     switch (kind) {
       case 'link': case 'state': return true
       case 'handler': return permits(permissions, 'call', name)
-      case 'subscription': return (permissions.publish?.length ?? 0) > 0
+      case 'subscription': return mayPublish(permissions)
       case 'ring':
         return permits(permissions, 'read', 'pinet.dht') ||
           (name === 'pinet.dht' && permits(permissions, 'write', name))
@@ -40,7 +40,9 @@ export function checkEntry(permissions: Permissions, { type, name }: Pick<Entry,
     case EntryType.Call: return need('call', name)
     case EntryType.Read: return need('read', name)
     case EntryType.Write: return need('write', name)
-    case EntryType.Topic: case EntryType.Gap: return need('publish', name)
+    case EntryType.Topic: return need('publish', name)
+    // With no name it stands for any topic that the guest may publish.
+    case EntryType.Gap: return name === '' && mayPublish(permissions) ? undefined : need('publish', name)
     case EntryType.Message: return need('publish', MESSAGES)
     // A reply counts only from the peer that was asked, and these are all that a guest is ever asked.
     case EntryType.Open: case EntryType.Cancel: case EntryType.Credit:
@@ -123,6 +125,10 @@ export class Guests {
     const profile = { ...update.profile, group: undefined, hub: false, permissions: grant.permissions }
     return { ...update, changes, profile }
   }
+}
+
+function mayPublish({ publish = [] }: Permissions): boolean {
+  return publish.length > 0
 }
 
 function answersTo({ info }: Session, target: string): boolean {

@@ -35,8 +35,8 @@ import { checkWeight, OWN_SHARE, weightOf } from './weight.ts'
 const TICK_MS = 1000
 /** Once one link is up, how long what was sent at the start waits for the other first dials. */
 const OTHER_DIALS_MS = 250
-/** How long `stop` and `disconnect` wait for what was sent to be confirmed. */
-const DRAIN_MS = 1000
+/** How long `stop` waits for the first link, if something was sent before it was up. */
+const FIRST_LINK_MS = 1000
 
 export interface MeshInit {
   readonly profile: Profile
@@ -86,7 +86,7 @@ export class Mesh {
   readonly #shunned = new WeakSet<Session>()
   readonly #holders = new Map<OfferKind, Map<string, number>>()
   readonly #firstDials: Array<Promise<unknown>> = []
-  #confirming?: { version: number, promise: Promise<void> }
+  #confirming?: { version: number, promise: Promise<Session[]> }
   #tick?: ReturnType<typeof setInterval>
 
   constructor(init: MeshInit) {
@@ -200,14 +200,16 @@ export class Mesh {
     for (const address of addresses) this.gossip.announce('address', address, true)
   }
 
-  /** Resolves when every reachable peer has this peer's record as it is now, or has been given up on. */
-  confirm(): Promise<void> {
+  /** Resolves when every reachable peer has this peer's record as it is now: with the live ones that did not say so. */
+  confirm(): Promise<Session[]> {
     const { version } = this.gossip
     if (this.#confirming?.version === version) return this.#confirming.promise
     const promise = this.settled.then(async () => {
       const ask = (to: Session): Promise<unknown> => this.caller.request(to, 'open', 'pinet.knows', version)
-      await Promise.allSettled(this.directory.live.map(ask))
+      const { live } = this.directory
+      const answers = await Promise.allSettled(live.map(ask))
       if (this.#confirming?.promise === promise) this.#confirming = undefined
+      return live.filter((session, i) => session.live && answers[i]?.status === 'rejected')
     })
     this.#confirming = { version, promise }
     return promise
@@ -234,14 +236,15 @@ export class Mesh {
     checkRequestOptions(options)
     const late = (): PinetError =>
       new PinetError('TIMEOUT', `Cannot connect to ${address.url}: it did not answer in time. Check the address and the firewall.`)
-    const link = await this.caller.wait(this.dialer.connect(address), options, late)
+    const { linked, giveUp } = this.dialer.connect(address)
+    const link = await this.caller.wait(linked, options, late).finally(giveUp)
     return this.directory.byBoot(link.remote.boot) as Session
   }
 
   async disconnect(session: Session): Promise<void> {
     this.#shunned.add(session)
     this.dialer.forget(session.boot)
-    await this.courier.drain(DRAIN_MS, session)
+    await this.courier.drain(session)
     for (const link of this.links.all()) if (link.remote.boot === session.boot) link.close(disconnected())
     this.directory.settle()
   }
@@ -254,15 +257,20 @@ export class Mesh {
   }
 
   async stop(): Promise<void> {
+    this.caller.stop()
+    if (this.feed.heldBytes > 0) await atMost(FIRST_LINK_MS, this.settled)
+    if (this.feed.heldBytes > 0 && this.directory.live.length === 0) {
+      this.reporter.error(explainAbsence(this, 'UNREACHABLE', 'Stopped before its messages could leave.', ' No link was up yet.'))
+    }
     this.feed.release()
     this.isStopped = true
     this.#settle()
     clearInterval(this.#tick)
     this.#autoConnect.stop()
     this.dialer.stop()
-    this.caller.stop()
     this.callee.stop()
-    await this.courier.drain(DRAIN_MS)
+    await this.courier.drain()
+    this.feed.confess()
     this.courier.stop()
     this.sayGoodbye()
     await this.links.stop()

@@ -3,6 +3,7 @@ import { suggest } from '../base/suggest.ts'
 import { isRefusal } from '../link/refusal.ts'
 import type { Mesh } from './index.ts'
 import type { Locator } from './requests/caller.ts'
+import type { Session } from './session.ts'
 
 /** Locates the peer with this name or id. */
 export function byTarget(mesh: Mesh, target: unknown): Locator {
@@ -12,6 +13,16 @@ export function byTarget(mesh: Mesh, target: unknown): Locator {
     hopeless: () => mesh.isShutOut,
     missing: () => explainAbsence(mesh, 'UNREACHABLE', `No peer ${quote(target)} is in the mesh.`, suggest(target, mesh.directory.live.map(({ info }) => info.name)) || ' Check that it runs and is connected.')
   }
+}
+
+/** As `byTarget`, for a call, a read or a write. A guest serves none, and must not get one by taking a name early. */
+export function byMember(mesh: Mesh, target: unknown): Locator {
+  const locator = byTarget(mesh, target)
+  const find = (): Session | undefined => {
+    const found = locator.find()
+    return found?.info.guest === true && found.info.id !== target ? undefined : found
+  }
+  return { ...locator, find }
 }
 
 /** Locates the nearest peer with this handler or variable, which may be this one. */
@@ -30,5 +41,5 @@ export function explainAbsence(mesh: Mesh, code: PinetError['code'], what: strin
   const cause = refusal ?? failures[0]
   if (cause === undefined) return new PinetError(code, what + advice)
   if (mesh.directory.live.length > 0) return new PinetError(code, `${what}${advice} ${cause.message}`, { cause })
-  return new PinetError(refusal?.code ?? 'UNREACHABLE', `${what} This peer is offline. ${cause.message}`, { cause })
+  return new PinetError(refusal?.code ?? 'UNREACHABLE', `This peer is offline. ${cause.message} ${what}`, { cause })
 }

@@ -103,17 +103,13 @@ export class Outbox {
     return sum
   }
 
-  /** Whether this peer has yet to confirm an entry of this name, or word of its loss. */
-  holds(to: Session, name: string): boolean {
+  /** The names of the topics and messages that this peer has yet to confirm. */
+  unconfirmedNames(to: Session): string[] {
     this.#seal()
     const backlog = this.#backlogs.get(to)
-    if (backlog === undefined) return false
-    for (const queue of [backlog.sent, backlog.waiting]) {
-      for (let i = 0; i < queue.length; i++) {
-        for (const [other] of this.#tally(queue.at(i) as Batch)) if (other === name) return true
-      }
-    }
-    return backlog.lost?.counts.has(name) ?? false
+    const names = new Set(backlog?.lost?.counts.keys())
+    for (const batch of backlog?.batches() ?? []) for (const [name] of this.#tally(batch)) names.add(name)
+    return [...names]
   }
 
   /** Forgets what this peer has not confirmed. */

@@ -1,5 +1,5 @@
 import { PinetError, quote } from '../base/errors.ts'
-import { CLONE_CURE } from '../link/links.ts'
+import { CLONE_CURE } from '../link/dial-errors.ts'
 import type { Mesh } from './index.ts'
 import type { Session } from './session.ts'
 

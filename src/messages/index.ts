@@ -27,8 +27,10 @@ export class Messages {
     this.outsiders = new Outsiders(mesh)
     this.outsiders.events.on('message', (from, data) => this.#onOutsider(from, data))
     mesh.courier.inbox.on(EntryType.Message, (from, entry) => this.#onMessage(from, entry))
-    mesh.courier.inbox.on(EntryType.Gap, (from, { name, stamp }) => {
-      if (name === MESSAGES) this.#reportLoss(from, stamp, 'this peer was too slow or away, or they were too large')
+    mesh.feed.events.on('gap', (from, name, count) => {
+      if (name !== MESSAGES) return
+      const lost = count === Infinity ? 'an unknown number of' : count
+      mesh.reporter.error(new PinetError('OVERLOADED', `Lost ${lost} messages from ${quote(from.info.name)}: this peer was too slow or away too long, or they were above its limits.`))
     })
   }
 
@@ -90,7 +92,7 @@ export class Messages {
     try {
       data = codec.decode(payload)
     } catch (thrown) {
-      if (thrown instanceof PinetError && thrown.code === 'TOO_LARGE') return this.#reportLoss(from, 1, thrown.message)
+      if (thrown instanceof PinetError && thrown.code === 'TOO_LARGE') return feed.lose(from, MESSAGES, 1)
       throw thrown
     }
     feed.totals.received++
@@ -124,11 +126,6 @@ export class Messages {
     } catch (thrown) {
       this.#mesh.reporter.error(toPinetError(thrown, 'INVALID'))
     }
-  }
-
-  #reportLoss(from: Session, count: number, why: string): void {
-    this.#mesh.feed.totals.lost += count
-    this.#mesh.reporter.error(new PinetError('OVERLOADED', `Lost ${count || 'an unknown number of'} messages from ${quote(from.info.name)}: ${why}`))
   }
 }
 

@@ -8,7 +8,7 @@ import type { BroadcastOptions, Message, SubscribeOptions, TopicContext } from '
 import type { Variables } from '../api/variables.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
 import { Emitter } from '../base/emitter.ts'
-import { invalid, stopped } from '../base/errors.ts'
+import { invalid, PinetError, quote, stopped } from '../base/errors.ts'
 import { Reporter } from '../base/reporter.ts'
 import { now } from '../base/time.ts'
 import { ChordDht } from '../dht/index.ts'
@@ -42,6 +42,9 @@ const EVENTS: ReadonlyArray<keyof PeerEvents> = [
   'error',
   'stopping'
 ]
+
+const HABITS = new Map(['connect', 'connection', 'disconnect'].map((event) =>
+  [event, 'Listen for "status" to follow this peer, or for "join" and "leave" to follow others.']))
 
 /** Builds a peer on an adapter's platform. If that fails, the platform is stopped. */
 export async function startPeer<Types extends MeshTypes>(settings: Settings, platform: Platform): Promise<Peer<Types>> {
@@ -104,7 +107,7 @@ class MeshPeer implements Peer {
     this.#events = new Emitter(reporter.run)
     this.#presence = new Presence(mesh, messages.outsiders, this.#events)
     const setAsOther = variables.setAsOther.bind(variables)
-    this[INSIDE] = { settings, reporter, outsiders: messages.outsiders, setAsOther }
+    this[INSIDE] = { settings, reporter, settled: mesh.settled, outsiders: messages.outsiders, setAsOther }
 
     messages.events.on('message', (message) => this.#events.emit('message', message))
     handlers.builtIn('pinet.echo', (input) => input)
@@ -180,7 +183,7 @@ class MeshPeer implements Peer {
   }
 
   on(event: keyof PeerEvents | '*', listener: (...args: Untyped) => unknown): () => void {
-    checkKeys('event', { [event]: true }, [...EVENTS, '*'])
+    checkKeys('event', { [event]: true }, [...EVENTS, '*'], HABITS)
     checkFunction('The listener', listener)
     if (event === 'error') return this.#mesh.reporter.onError(listener)
     if (event !== '*') return this.#events.on(event, listener)
@@ -252,7 +255,9 @@ class MeshPeer implements Peer {
     this.#keys('revoke invites')
     if (this.#mesh.isStopped) throw stopped()
     await this.#mesh.guests.revoke(parseInvite(invite).grant.id)
-    await this.#mesh.confirm()
+    const silent = (await this.#mesh.confirm()).filter(({ info }) => !info.guest).map(({ info }) => quote(info.name))
+    if (silent.length === 0) return
+    throw new PinetError('TIMEOUT', `The invite is revoked here, but ${silent.join(', ')} did not confirm it. A member admits the guest until it hears.`)
   }
 
   #keys(action: string): MeshKeys {

@@ -6,10 +6,12 @@ import type { Settings } from './settings.ts'
 
 export const INSIDE = Symbol('pinet-mesh inside')
 
-/** What the package's own gateways need of a peer beyond its public API. */
+/** What the package's own gateways and command need of a peer beyond its public API. */
 export interface Inside {
   readonly settings: Pick<Settings, 'limits' | 'maxInbound' | 'reconnect'>
   readonly reporter: Reporter
+  /** As `Mesh.settled`. */
+  readonly settled: Promise<void>
   readonly outsiders: Outsiders
   /** `vars.set`, without the owner's freedom to write its own read-only variables. */
   setAsOther(name: string, value: unknown, options: RequestOptions): Promise<void>

@@ -1,4 +1,4 @@
-import type { CommonOptions, Logger, ReconnectHook } from '../api/options.ts'
+import type { CommonOptions, Logger, PeerOptions, ReconnectHook } from '../api/options.ts'
 import { checkCount, checkFlag, checkFunction, checkKeys, checkList, checkPositive } from '../base/arguments.ts'
 import { isObject } from '../base/checks.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
@@ -6,7 +6,7 @@ import { DEFAULT_LIMITS, HIGHEST_LIMITS, type Limits } from '../base/limits.ts'
 import { checkLabel } from '../base/names.ts'
 import { Codec } from '../codec/index.ts'
 import { type Address, parseAddress } from '../link/address.ts'
-import { type Invite, MeshKeys, parseInvite } from '../link/credentials.ts'
+import { type Invite, INVITE_PREFIX, MeshKeys, parseInvite } from '../link/credentials.ts'
 import { LARGEST_META } from '../mesh/record.ts'
 
 const COMMON_KEYS: ReadonlyArray<keyof CommonOptions> = [
@@ -30,6 +30,12 @@ const COMMON_KEYS: ReadonlyArray<keyof CommonOptions> = [
   'reconnect',
   'logger'
 ]
+
+export const NODE_KEYS: ReadonlyArray<keyof PeerOptions> =
+  ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
+
+const HABITS = new Map(['url', 'address', 'host', 'port'].map((key) =>
+  [key, 'Give a whole address, such as "ws://car.local:4001", as `connect` or `listen`.']))
 
 /** `CommonOptions`, checked and with their defaults. */
 export interface Settings {
@@ -56,7 +62,8 @@ export interface Settings {
 
 /** `ownKeys` are the further options that the calling adapter checks itself. */
 export function resolveSettings(options: CommonOptions, ownKeys: readonly string[]): Settings {
-  checkKeys('option', options, [...COMMON_KEYS, ...ownKeys])
+  if (typeof options === 'string') throw invalid('createPeer takes an object: createPeer({ secret, connect: address }).')
+  checkKeys('option', options, [...COMMON_KEYS, ...ownKeys], HABITS)
   const limits = resolveLimits(options.limits)
   const label = (what: string, value: unknown): string | undefined =>
     value === undefined ? undefined : checkLabel(what, value, limits.maxNameLength)
@@ -96,6 +103,9 @@ function resolveAdmission({ secret, invite, open }: CommonOptions): Settings['ad
   // No error here quotes a value: it may be the secret.
   if (secret !== undefined && !((typeof secret === 'string' || secret instanceof Uint8Array) && secret.length > 0)) {
     throw invalid('secret must be text or bytes, and not empty.')
+  }
+  if (typeof secret === 'string' && secret.startsWith(INVITE_PREFIX)) {
+    throw invalid('That secret is an invite. Pass it as `invite`.')
   }
   const given = [
     ...secret === undefined ? [] : ['secret' as const],

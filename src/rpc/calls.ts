@@ -2,14 +2,14 @@ import type { PeerFilter, RequestOptions } from '../api/common.ts'
 import type { OutgoingCall } from '../api/plugin.ts'
 import type { CallOptions, CallResult } from '../api/rpc.ts'
 import { checkKeys } from '../base/arguments.ts'
-import { isAsyncIterable } from '../base/checks.ts'
+import { isAsyncIterable, isObject } from '../base/checks.ts'
 import { invalid, quote, toPinetError } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkName } from '../base/names.ts'
 import { denied, permits } from '../link/permissions.ts'
 import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
 import type { Mesh } from '../mesh/index.ts'
-import { byOffer, byTarget } from '../mesh/locators.ts'
+import { byMember, byOffer } from '../mesh/locators.ts'
 import { RemoteStream } from '../mesh/requests/remote-stream.ts'
 import { REQUEST_KEYS } from '../mesh/requests/service.ts'
 import type { Outsiders } from '../messages/outsiders.ts'
@@ -65,7 +65,7 @@ export class Calls {
   #request(name: string, input: unknown, options: CallOptions): Promise<unknown> {
     const mesh = this.#mesh
     try {
-      if (options !== NO_OPTIONS) checkKeys('option', options, CALL_KEYS)
+      if (options !== NO_OPTIONS) checkOptions(options)
       const { to } = options
       // A name that some peer offers has passed that peer's checks, so only the other case pays for them.
       const known = to === undefined ? mesh.directory.nearest('handler', name) : mesh.directory.find(to)
@@ -73,12 +73,17 @@ export class Calls {
       checkName('handler name', name, mesh.limits.maxNameLength)
       const asked = this.outsiders.ask(to, { right: 'call', name, value: input }, options)
       if (asked !== undefined) return asked
-      const locator = to === undefined ? byOffer(mesh, 'handler', name) : byTarget(mesh, to)
+      const locator = to === undefined ? byOffer(mesh, 'handler', name) : byMember(mesh, to)
       return mesh.caller.request(locator, 'call', name, input, options)
     } catch (thrown) {
       return Promise.reject(thrown)
     }
   }
+}
+
+function checkOptions(options: unknown): void {
+  if (isObject(options)) return checkKeys('option', options, CALL_KEYS)
+  throw invalid(`A call takes one input and returns a promise, so ${quote(options)} cannot follow the input. Put several values in an object, and a target in { to }.`)
 }
 
 /** A handler that does not stream counts as a stream of one item. */

@@ -13,7 +13,7 @@ import { remoteError } from '../mesh/requests/failure.ts'
 import type { Service, ServiceContext } from '../mesh/requests/service.ts'
 
 /** What a handler sees of a request. The signal is made only if it is used. */
-export class Context implements CallContext {
+class Context implements CallContext {
   readonly from: PeerInfo
   readonly #request: ServiceContext
 
@@ -99,21 +99,13 @@ export class Handlers {
     const rethrow = (thrown: unknown): never => {
       throw remoteError(what, thrown, this.#exposeStack)
     }
-    async function* guarded(items: AsyncIterable<unknown>): AsyncGenerator<unknown> {
-      try {
-        yield* items
-      } catch (thrown) {
-        rethrow(thrown)
-      }
-    }
-    const settle = (output: unknown): unknown => isAsyncIterable(output) ? guarded(output) : output
-
     return (input, request) => {
       try {
         const output = this.middleware.isEmpty
           ? handler(input, new Context(request))
           : this.#throughMiddleware(name, handler, input, request)
-        return isThenable(output) ? output.then(settle, rethrow) : settle(output)
+        if (isThenable(output)) return output.then((value) => guarded(value, request, rethrow), rethrow)
+        return guarded(output, request, rethrow)
       } catch (thrown) {
         return rethrow(thrown)
       }
@@ -127,4 +119,17 @@ export class Handlers {
       return handler(input, { from, signal })
     })
   }
+}
+
+/** Passes a plain output on. A stream is closed when its caller goes, even if it is silent or has not begun. */
+function guarded(output: unknown, request: ServiceContext, rethrow: (thrown: unknown) => never): unknown {
+  if (!isAsyncIterable(output)) return output
+  const source = output[Symbol.asyncIterator]()
+  let closed: Promise<IteratorResult<unknown>> | undefined
+  const close = (): Promise<IteratorResult<unknown>> => closed ??= Promise.resolve()
+    .then(() => source.return?.()).catch(() => {}).then(() => ({ done: true, value: undefined }))
+  if (request.signal.aborted) void close()
+  request.signal.addEventListener('abort', () => void close())
+  const next = (): Promise<IteratorResult<unknown>> => Promise.resolve().then(() => source.next()).catch(rethrow)
+  return { [Symbol.asyncIterator]: () => ({ next, return: close }) }
 }

@@ -1,4 +1,5 @@
 import type { RequestOptions } from '../api/common.ts'
+import { isObject } from '../base/checks.ts'
 import { type Calls, itemsOf } from './calls.ts'
 
 /** Looked up by `await`, `JSON.stringify` and the like, which must not start a call. */
@@ -9,7 +10,8 @@ export function createRemote(calls: Calls, to: string | undefined, path = ''): u
   const children = new Map<string, unknown>()
   const invoke = (input: unknown, options?: RequestOptions): unknown => {
     // Only the callee knows whether the handler streams, so the result can be both awaited and iterated.
-    const started = calls.start(path, input, to === undefined ? options : { ...options, to })
+    const addressed = to === undefined || !isObject(options ?? {}) ? options : { ...options, to }
+    const started = calls.start(path, input, addressed)
     return Object.assign(started, { [Symbol.asyncIterator]: () => itemsOf(started) })
   }
   return new Proxy(invoke, {

@@ -2,8 +2,6 @@
 export interface Storage {
   /** The table with this name, created if it is new. */
   table(name: string): Table
-  /** Waits for pending writes, then releases the files. */
-  close(): Promise<void>
 }
 
 export interface Table {

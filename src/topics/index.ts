@@ -15,6 +15,7 @@ import { MOST_UNREAD, SubscriptionHandle } from '../mesh/subscription.ts'
 const GAP_REPORT_MS = 5000
 
 interface Subscriber {
+  readonly pattern: string
   readonly subscription: SubscriptionHandle<TopicEvent>
   readonly accepts: (from: PeerInfo) => boolean
   readonly callback?: (data: unknown, context: TopicContext) => unknown
@@ -34,24 +35,19 @@ export class Topics {
 
   constructor(mesh: Mesh) {
     const { directory, courier: { inbox }, feed } = this.#mesh = mesh
-    const givenUp = new WeakSet<Session>()
     directory.events.on('offer', (session, kind, pattern, present) => {
       if (kind !== 'subscription') return
       if (present) this.#audience.add(pattern, session)
       else this.#audience.delete(pattern, session)
     })
-    directory.events.on('expire', (session) => {
-      if (session.arrival > 0 && session.offered('subscription').size > 0) givenUp.add(session)
-    })
-    directory.events.on('join', (session) => {
-      if (givenUp.delete(session) && this.#lastTopic !== undefined) feed.outbox.postLoss(session, [['', Infinity]])
-    })
     inbox.on(EntryType.Topic, (from, entry) => this.#onTopic(from, entry))
-    inbox.on(EntryType.Gap, (from, { name, stamp }) => {
+    feed.events.on('gap', (from, name, count) => {
       if (name === MESSAGES) return
-      feed.totals.lost += stamp
-      for (const { accepts, onGap } of name === '' ? [...this.#subscribers] : this.#index.match(name)) {
-        if (accepts(from.info)) onGap(stamp || Infinity, from.info)
+      const concerned = name !== ''
+        ? this.#index.match(name)
+        : [...this.#subscribers].filter(({ pattern }) => permitsSome(from.profile.permissions, 'publish', pattern))
+      for (const { accepts, onGap } of concerned) {
+        if (accepts(from.info)) onGap(count, from.info)
       }
     })
   }
@@ -64,6 +60,7 @@ export class Topics {
       this.#lastTopic = topic
     }
     const payload = codec.borrow(data)
+    feed.hasPublished = true
     return feed.post({ type: EntryType.Topic, name: topic, id: 0, stamp: 0, payload }, this.#audienceOf)
   }
 
@@ -85,7 +82,7 @@ export class Topics {
       this.#index.delete(pattern, subscriber)
       this.#subscribers.delete(subscriber)
     })
-    const subscriber: Subscriber = { subscription, accepts, callback, onGap }
+    const subscriber: Subscriber = { pattern, subscription, accepts, callback, onGap }
     this.#index.add(pattern, subscriber)
     this.#subscribers.add(subscriber)
     return subscription.handle

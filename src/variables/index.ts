@@ -8,7 +8,7 @@ import { denied, permitsSome } from '../link/permissions.ts'
 import { type Entry, EntryType } from '../mesh/entries.ts'
 import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
 import type { Mesh } from '../mesh/index.ts'
-import { byOffer, byTarget } from '../mesh/locators.ts'
+import { byMember, byOffer } from '../mesh/locators.ts'
 import type { Locator } from '../mesh/requests/caller.ts'
 import { REQUEST_KEYS } from '../mesh/requests/service.ts'
 import type { Session } from '../mesh/session.ts'
@@ -119,7 +119,7 @@ export class LiveVariables {
 
   #owner(name: string, target: string | undefined): Locator {
     checkOwnName('variable name', name, this.#mesh.limits.maxNameLength)
-    return target === undefined ? byOffer(this.#mesh, 'variable', name) : byTarget(this.#mesh, target)
+    return target === undefined ? byOffer(this.#mesh, 'variable', name) : byMember(this.#mesh, target)
   }
 
   #onValue(owner: Session, { name, id: version, payload }: Entry): void {

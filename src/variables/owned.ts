@@ -58,7 +58,7 @@ export class OwnedVariables {
     mesh.offer('variable', name)
     this.#readings.set(name, reading)
     mesh.callee.serve('read', name, () => codec.decode(reading.payload))
-    mesh.callee.serve('write', name, this.#writer(name, options, set))
+    mesh.callee.serve('write', name, this.#writer(reading, options, set))
     this.#pusher.push(reading)
     return { get value() { return current }, set }
   }
@@ -84,27 +84,31 @@ export class OwnedVariables {
   }
 
   #writer<Value>(
-    name: string,
+    reading: Reading,
     { schema, onSet }: VariableOptions<Value>,
     set: (value: Value) => Promise<void>
   ): (input: unknown, request: ServiceContext) => Promise<void> {
+    const { name } = reading
     const where = `${quote(name)} on ${quote(this.#mesh.self.info.name)}`
     const write = async (input: unknown, request: ServiceContext): Promise<{ saved: Promise<void> }> => {
       if (request.session !== this.#mesh.self) this.checkWritable(name)
       const value = schema === undefined ? input as Value : await validate(schema, `The value for ${where}`, input)
       request.checkInTime()
+      const { version } = reading
       try {
         await onSet?.(value, { from: request.session.info, signal: request.signal })
       } catch (thrown) {
         throw remoteError(`onSet of ${where}`, thrown, this.#exposeStack)
       }
-      return { saved: set(value) }
+      // `onSet` may have acted, so the write stands even if its caller has gone. But then it yields to a newer one.
+      return { saved: request.signal.aborted && reading.version !== version ? DONE : set(value) }
     }
     // Writes take effect one at a time, in order of arrival, but wait for the disk together.
     let last: Promise<unknown> = DONE
     return (input, request) => {
       const written = last.then(() => write(input, request))
-      last = written.catch(() => {})
+      const abandoned = new Promise((resolve) => request.signal.addEventListener('abort', resolve))
+      last = Promise.all([last, Promise.race([written, abandoned]).catch(() => {})]).then(() => {})
       return written.then(({ saved }) => saved)
     }
   }

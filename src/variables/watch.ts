@@ -75,6 +75,11 @@ export class Watch {
     for (const known of this.#of(owner).filter(({ stale }) => !stale)) {
       known.stale = true
       this.#tell(known)
+      // Another owner may be the same program restarted under a new name, and its value must have the last word.
+      for (const variables of this.#byOwner.values()) {
+        const other = variables.get(known.name)
+        if (other?.stale === false) this.#tell(other)
+      }
     }
   }
 

@@ -70,6 +70,8 @@ test('wss works with a trusted certificate, and says what is wrong with another'
 
 test.for([
   [{ secrte: 's' }, /Unknown option "secrte". Did you mean "secret"/],
+  [{ secret: 'pinet1_AAAA' }, /Pass it as `invite`/],
+  [{ url: 'ws://car.test' }, /as `connect` or `listen`/],
   [{ secret: '' }, /not empty/],
   [{ open: true, secret: 's' }, /only one of/],
   [{ invite: 'pinet1_AAAA' }, /damaged/],

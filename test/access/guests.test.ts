@@ -95,9 +95,12 @@ test('a guest cannot hold a member\'s name, whichever came first', async () => {
   const early = await spawn({ name: 'motor', invite: spectator, connect: gate.addresses })
   const errors = record(early, 'error')
   await gate.waitFor('motor')
+  await fails(gate.call('brake', null, { to: early.id }), 'DENIED')
+  const call = gate.call('pinet.info', null, { to: 'motor' })
   const motor = await spawn({ name: 'motor', connect: gate.addresses })
   await expect.poll(() => errors[0]?.code).toBe('DENIED')
   expect(gate.peers().filter(({ name }) => name === 'motor').map(({ id }) => id)).toEqual([motor.id])
+  expect((await call).id).toBe(motor.id)
 })
 
 test('a revocation drops the guest at another member, and reaches members that join later', async () => {

@@ -173,6 +173,7 @@ export const calls: Scenarios = {
     const laps = []
     for await (const lap of car.laps(3)) laps.push(lap)
     assert.deepEqual([await car.lights.set(true), await b.remote().lights.get(), laps], [false, true, [0, 1, 2]])
+    await fails(car.lights.set(true, 3), 'INVALID', /takes one input/)
     remove()
     await fails(car.lights.set(true), 'NO_HANDLER')
   },

@@ -67,7 +67,9 @@ export const messages: Scenarios = {
     await Promise.all([c.stop(), c.stop()])
     await until(() => atB.length === 2)
     assert.deepEqual([atB, atC, c.status, c.peers()], [['bye', 'c stopped'], ['stopped'], 'stopped', []])
-    await fails(() => c.publish('t', 1), 'STOPPED')
+    await Promise.all([c.publish('t', 1), c.broadcast(2)])
+    assert.deepEqual(c.stats().errors.map(({ code }) => code), ['STOPPED'])
+    await fails(c.send('b', 1), 'STOPPED')
     await fails(() => c.subscribe('t'), 'STOPPED')
   }
 }

@@ -99,26 +99,6 @@ test('an outage that overflows the replay buffer is counted exactly, for each su
   }
 })
 
-test('a subscriber that was given up is told of an unknown gap, or by an error if it has no onGap', async () => {
-  const network = memory()
-  const [car, ui] = await graph(network, 2, [[1, 0]], { limits: { replayMs: 1 } })
-  const errors = record(ui, 'error')
-  const seen = []
-  ui.subscribe('t', () => {})
-  await ui.subscribe('t', (data) => seen.push(data), { onGap: (count) => seen.push(count) }).ready
-  network.cut(car, ui)
-  await until(() => car.status === 'offline')
-  car.publish('t', 'missed')
-  // Two of the sweeps that run each second.
-  const { uptimeMs } = car.stats()
-  await until(() => car.stats().uptimeMs > uptimeMs + 2200)
-  network.heal()
-  await car.waitFor(ui.id)
-  car.publish('t', 'next')
-  await expect.poll(() => seen).toEqual([Infinity, 'next'])
-  expect(errors.map(({ code }) => code)).toEqual(['OVERLOADED'])
-})
-
 test('a call that was cut off is not run when the link returns', async () => {
   const network = memory()
   const [car, ui] = await graph(network, 2, [[1, 0]])

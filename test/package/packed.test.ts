@@ -26,9 +26,9 @@ test('the packed package runs the README\'s example and the command', async () =
   expect(await exec(folder, 'node_modules/.bin/pinet', '--help')).toContain('doctor')
 })
 
-test('it ships the inspector and nothing but the build, and needs no install script or native addon', () => {
+test('it ships the inspector and nothing but the build and the manual, and needs no install script or native addon', () => {
   expect(files).toContain('dist/inspector/index.html')
-  expect(files.filter((path) => !/^dist\/[^.]/.test(path)).sort()).toEqual(['LICENSE', 'README.md', 'package.json'])
+  expect(files.filter((path) => !/^(dist|docs)\/[^.]/.test(path)).sort()).toEqual(['LICENSE', 'README.md', 'package.json'])
   const { packages } = JSON.parse(read('package-lock.json'))
   expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([])
 })

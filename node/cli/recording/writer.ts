@@ -2,6 +2,7 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { MiB } from '../../../src/base/limits.ts'
 import { now } from '../../../src/base/time.ts'
+import { syncFolder } from '../../storage/files.ts'
 import { cannotWrite, codeOf, createFile } from '../files.ts'
 import { toJson } from '../json.ts'
 import type { Happening } from './format.ts'
@@ -62,8 +63,8 @@ export class DurableFile {
     const file = replace
       ? await open(path, 'w').catch((thrown: unknown) => Promise.reject(cannotWrite(path, thrown)))
       : await createFile(path, EXISTS_CURE)
-    // The name of a new file is in its folder, which not every system can sync.
-    await open(dirname(path)).then((folder) => folder.sync().finally(() => folder.close())).catch(() => {})
+    // The name of a new file is in its folder, which its user may be unable to read.
+    await syncFolder(dirname(path)).catch(() => {})
     return new DurableFile(path, file)
   }
 

@@ -3,6 +3,7 @@ import { isAsyncIterable, isThenable } from '../../base/checks.ts'
 import { PinetError, quote, stopped, toPinetError } from '../../base/errors.ts'
 import type { Limits } from '../../base/limits.ts'
 import { suggest } from '../../base/suggest.ts'
+import { now } from '../../base/time.ts'
 import { checkSize, Codec } from '../../codec/index.ts'
 import { LARGE_BYTES } from '../../link/lanes.ts'
 import { permits } from '../../link/permissions.ts'
@@ -31,7 +32,8 @@ class Running implements ServiceContext {
   wake?: () => void
   #controller?: AbortController
 
-  constructor(readonly session: Session, readonly id: number, readonly deadline: number, readonly clock: LocalClock) {}
+  /** `deadline` is monotonic time: once a request is accepted, a step of the wall clock must not fail it. */
+  constructor(readonly session: Session, readonly id: number, readonly deadline: number) {}
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController()
@@ -40,12 +42,11 @@ class Running implements ServiceContext {
   }
 
   get isLate(): boolean {
-    return this.deadline > 0 && this.clock.read() > this.deadline
+    return now() > this.deadline
   }
 
   checkInTime(): void {
     if (this.ended !== undefined) throw this.ended
-    this.clock.check()
     if (this.isLate) throw new PinetError('TIMEOUT', 'The deadline passed before the request could start.')
   }
 
@@ -104,7 +105,7 @@ export class Callee {
 
   #onRequest(from: Session, entry: Entry): void {
     const { clock, codec, limits } = this.#init
-    const running = new Running(from, entry.id, entry.stamp, clock)
+    const running = new Running(from, entry.id, entry.stamp === 0 ? Infinity : clock.timeOf(entry.stamp))
     if (running.isLate) {
       // The caller keeps only large payloads, so a small one goes back in case there is time to try again.
       return this.#reply(running, EntryType.Late, entry.payload.length < LARGE_BYTES ? entry.payload : NO_BYTES)
@@ -157,6 +158,7 @@ export class Callee {
     this.#reply(running, EntryType.Stream, NO_BYTES)
     if (!await credited()) return
     // A generator's body starts only now.
+    if (running.isLate) await items[Symbol.asyncIterator]().return?.()
     running.checkInTime()
     for await (const item of items) {
       if (running.ended !== undefined) return

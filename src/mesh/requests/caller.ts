@@ -6,6 +6,7 @@ import { malformed, PinetError, quote, stopped } from '../../base/errors.ts'
 import { now } from '../../base/time.ts'
 import { checkSize, Codec } from '../../codec/index.ts'
 import { LARGE_BYTES } from '../../link/lanes.ts'
+import { membersOnly } from '../../link/permissions.ts'
 import { Channel, type Entry, EntryType } from '../entries.ts'
 import { checkEntry } from '../guests.ts'
 import type { Session } from '../session.ts'
@@ -34,6 +35,7 @@ interface Pending {
   deadline: number
   readonly resolve: (value: unknown) => void
   readonly reject: (error: unknown) => void
+  signal?: AbortSignal
   unwatch?: () => void
   /** The error for the deadline, where it is not a peer that failed to answer. */
   late?: () => PinetError
@@ -42,6 +44,7 @@ interface Pending {
   /** Once it is sent. */
   to?: Session
   type: EntryType
+  channel: Channel
   /** Kept only if large. */
   payload?: Uint8Array
   resends: number
@@ -57,7 +60,7 @@ export class Caller {
   readonly #defaultMs: number
   readonly #pending = new Map<number, Pending>()
   readonly #searching = new Set<Pending>()
-  readonly #inFlight = new WeakMap<Session, { count: number }>()
+  readonly #inFlight = new WeakMap<Session, { count: number, largeWrites: number }>()
   readonly #deadlines = new Deadlines(() => this.#pending.values(), (pending) => this.#expire(pending))
   readonly #aborts = new Aborts()
   readonly #failures = new Codec()
@@ -120,6 +123,8 @@ export class Caller {
       const { directory: { self }, codec } = this.#init
       pending.type = REQUEST_TYPES[access]
       if (self.profile.permissions !== undefined) checkEntry(self.profile.permissions, pending)
+      // Earlier writes that were waiting for this very peer go first.
+      if (access === 'write' && this.#searching.size > 0) this.#init.directory.settle()
       const session = 'find' in to ? to.find() : to
       if (session !== undefined) return this.#send(pending, session, codec.borrow(input))
       const payload = codec.encode(input)
@@ -188,11 +193,13 @@ export class Caller {
         deadline: now() + timeoutMs,
         resolve,
         reject,
+        signal,
         unwatch: undefined,
         late: undefined,
         search: undefined,
         to: undefined,
         type: EntryType.Open,
+        channel: Channel.Requests,
         payload: undefined,
         resends: 0,
         itemMs: options.timeoutMs ?? Infinity,
@@ -219,15 +226,20 @@ export class Caller {
   #send(pending: Pending, to: Session, payload: Uint8Array): void {
     const { courier, limits } = this.#init
     if (!to.live && to.route === undefined) throw new PinetError('PEER_LOST', `${quote(to.info.name)} has left the mesh.`)
+    if (to.info.guest && pending.type !== EntryType.Open) throw membersOnly('serve calls or variables')
     checkSize(payload, to.maxMessageBytes, 'the callee\'s or a forwarder\'s')
     let inFlight = this.#inFlight.get(to)
-    if (inFlight === undefined) this.#inFlight.set(to, inFlight = { count: 0 })
+    if (inFlight === undefined) this.#inFlight.set(to, inFlight = { count: 0, largeWrites: 0 })
     if (inFlight.count >= limits.maxCalls) throw this.#tooMany(`in flight to ${quote(to.info.name)}`)
     if (payload.length >= LARGE_BYTES) pending.payload = payload.slice()
-    if (courier.outbox(channelOf(pending)).backlog(to) > limits.maxQueueBytes) {
+    // Writes keep their order, so a small one does not overtake a large one.
+    const isWrite = pending.type === EntryType.Write
+    if (pending.payload !== undefined || (isWrite && inFlight.largeWrites > 0)) pending.channel = Channel.LargeRequests
+    if (courier.outbox(pending.channel).backlog(to) > limits.maxQueueBytes) {
       throw new PinetError('OVERLOADED', `${limits.maxQueueBytes} bytes of requests are already waiting for ${quote(to.info.name)}. Await some first, or raise limits.maxQueueBytes.`)
     }
     inFlight.count++
+    if (isLargeWrite(pending)) inFlight.largeWrites++
     this.made++
     pending.to = to
     this.#post(pending, to, payload)
@@ -238,18 +250,19 @@ export class Caller {
     const { courier, directory, clock } = this.#init
     const theirs = to === directory.self ? clock.read() + deadline - now() : to.clock.at(deadline)
     const stamp = theirs > Number.MAX_SAFE_INTEGER ? 0 : Math.max(1, Math.floor(theirs))
-    courier.outbox(channelOf(pending)).post([to], { type, name, id, stamp, payload })
+    courier.outbox(pending.channel).post([to], { type, name, id, stamp, payload })
   }
 
   /** On the request's own channel, so that it cannot overtake the request. */
   #tell(pending: Pending, type: EntryType, stamp: number): void {
     const { to, id } = pending
     if (to === undefined || !this.#pending.has(id)) return
-    this.#init.courier.outbox(channelOf(pending)).post([to], { type, name: '', id, stamp, payload: NO_BYTES })
+    this.#init.courier.outbox(pending.channel).post([to], { type, name: '', id, stamp, payload: NO_BYTES })
   }
 
   #openStream(pending: Pending): RemoteStream {
     return new RemoteStream({
+      signal: pending.signal,
       grant: (bytes) => this.#tell(pending, EntryType.Credit, bytes),
       waiting: (isWaiting) => this.#deadlines.include(pending.deadline = isWaiting ? now() + pending.itemMs : Infinity),
       cancel: () => {
@@ -280,6 +293,7 @@ export class Caller {
     if (pending.search !== undefined) this.#searching.delete(pending)
     const inFlight = pending.to && this.#inFlight.get(pending.to)
     if (inFlight !== undefined) inFlight.count--
+    if (inFlight !== undefined && isLargeWrite(pending)) inFlight.largeWrites--
     pending.unwatch?.()
     pending.stream?.items.end()
   }
@@ -289,8 +303,8 @@ export class Caller {
   }
 }
 
-function channelOf({ payload }: Pending): Channel {
-  return payload === undefined ? Channel.Requests : Channel.LargeRequests
+function isLargeWrite({ type, channel }: Pending): boolean {
+  return type === EntryType.Write && channel === Channel.LargeRequests
 }
 
 function lost({ to, name }: Pending): PinetError {

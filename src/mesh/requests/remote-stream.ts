@@ -3,6 +3,7 @@ import { STREAM_WINDOW } from './service.ts'
 
 /** The caller's hooks into the request behind a stream. */
 export interface StreamControl {
+  readonly signal?: AbortSignal
   grant(bytes: number): void
   /** The reader has begun, or ceased, to wait for an item. */
   waiting(isWaiting: boolean): void
@@ -31,6 +32,7 @@ export class RemoteStream implements AsyncIterable<unknown> {
     this.#control.waiting(true)
     for await (const { value, cost } of this.items) {
       this.#control.waiting(false)
+      this.#control.signal?.throwIfAborted()
       yield value
       consumed += cost
       if (consumed >= STREAM_WINDOW / 2) {

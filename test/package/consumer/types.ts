@@ -29,6 +29,8 @@ export async function typed(): Promise<unknown[]> {
   peer.subscribe('*.temp', (celsius) => celsius.toFixed())
   // @ts-expect-error one of the two topics is a string
   peer.subscribe('motor.*', (value) => value.toFixed())
+  // @ts-expect-error no topic fits
+  peer.subscribe('moter.*')
   // @ts-expect-error there is no such mode
   await peer.publish('motor.mode', 'warp')
   // @ts-expect-error there is no such variable
