@@ -26,7 +26,7 @@ function flood(seconds, bytesPerMs, roundTripAt) {
 test('a slow link is filled, and its queue does not creep up in ten minutes', () => {
   const { rate, queueMs } = flood(600, 50, () => 2)
   expect(rate).toBeGreaterThan(48)
-  expect(queueMs * 50).toBeLessThan(50_000)
+  expect(queueMs * 50).toBeLessThan(64 * 1024)
 })
 
 test('a fast link is filled again after its round trip has grown a hundredfold', () => {

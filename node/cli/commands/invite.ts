@@ -13,6 +13,9 @@ export async function invite(context: Context): Promise<void> {
   if (granted.length === 0) {
     throw invalid('Say what the guest may do, with --read, --write, --subscribe, --publish or --call.')
   }
+  if (granted.some((right) => args.list(right).some((pattern) => pattern.includes(',')))) {
+    throw invalid('Give each pattern its own flag, as in --read speed --read limit.')
+  }
   const { secret, network = 'default' } = await readAdmission(context)
   if (secret === undefined) throw invalid('An invite needs the secret. Set PINET_SECRET, or give --secret-file.')
   const keys = new MeshKeys(checkLabel('network', network, DEFAULT_LIMITS.maxNameLength), secret)
