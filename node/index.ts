@@ -58,7 +58,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
       const bound: Address[] = []
       for (const address of wanted) bound.push(await listen(stack, address))
       bound.push(...await discovery?.listen(stack, bound) ?? [])
-      const advertise = (): void => mesh.advertise(announce.length > 0 ? announce : bound.flatMap(dialableUrls))
+      const advertise = (): void => mesh.offers.advertise(announce.length > 0 ? announce : bound.flatMap(dialableUrls))
       if (bound.some(isWildcard)) poll = setInterval(advertise, INTERFACES_MS)
       advertise()
       await discovery?.start(mesh)

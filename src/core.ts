@@ -43,7 +43,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: C
     signer: portableSigner(privateKey),
     async start(mesh) {
       // A relay's address comes and goes with its reservation.
-      advertise = () => mesh.advertise(mesh.self.info.guest ? [] : announce ?? own())
+      advertise = () => mesh.offers.advertise(mesh.self.info.guest ? [] : announce ?? own())
       libp2p.addEventListener('self:peer:update', advertise)
       advertise()
       return own()

@@ -16,7 +16,9 @@ import { PipeConnection, type PipeKind } from '../src/stack/pipe.ts'
  * third to the bundle, for a peer store, listeners and routing that a page never uses. The wire is the same.
  */
 export function createClient(
-  privateKey: PrivateKey, pipes: PipeKind, handshakeMs: number
+  privateKey: PrivateKey,
+  pipes: PipeKind,
+  handshakeMs: number
 ): Pick<Network, 'libp2p' | 'guard'> {
   const peerId = peerIdFromPrivateKey(privateKey)
   const guard = new ConnectionGuard(handshakeMs)

@@ -1,6 +1,13 @@
 import type { Schema } from '../base/schema.ts'
 import type {
-  Fitting, NameIn, PatternIn, PeerFilter, PeerInfo, RequestOptions, Subscription, ValueIn
+  Fitting,
+  NameIn,
+  PatternIn,
+  PeerFilter,
+  PeerInfo,
+  RequestOptions,
+  Subscription,
+  ValueIn
 } from './common.ts'
 import type { CallContext } from './rpc.ts'
 

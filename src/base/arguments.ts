@@ -35,7 +35,10 @@ export function checkList(what: string, value: unknown): string[] | undefined {
 
 /** Refuses a misspelt option, which would otherwise do nothing. `habits` has advice for other libraries' words. */
 export function checkKeys(
-  what: string, value: unknown, known: readonly string[], habits?: ReadonlyMap<string, string>
+  what: string,
+  value: unknown,
+  known: readonly string[],
+  habits?: ReadonlyMap<string, string>
 ): void {
   if (!isObject(value)) throw invalid(`The ${what}s must be an object, not ${quote(value)}.`)
   for (const key of Object.keys(value)) {

@@ -1,7 +1,7 @@
 import { PinetError } from '../base/errors.ts'
 import type { Mesh } from '../mesh/index.ts'
 import { explainAbsence } from '../mesh/locators.ts'
-import type { Locator } from '../mesh/requests/caller.ts'
+import type { Locator } from '../mesh/requests/pending.ts'
 import type { Session } from '../mesh/session.ts'
 import { type Deadline, hasCode } from '../replica/deadline.ts'
 import { POSITIONS } from '../replica/entry.ts'

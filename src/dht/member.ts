@@ -76,7 +76,7 @@ export class Member {
       const goal = this.#goal
       this.#isIntroduced = false
       this.#sit(this.#recall('slot', SLOTS - 1) ?? freeSlot(this.#roster.members))
-      void atMost(INTRODUCTION_MS, this.#mesh.confirm()).then(() => {
+      void atMost(INTRODUCTION_MS, this.#mesh.offers.confirm()).then(() => {
         if (this.#goal !== goal || this.seat === undefined) return
         this.#isIntroduced = true
         this.#repair.wake()
@@ -128,9 +128,9 @@ export class Member {
   #sit(slot: number): void {
     const withdrawOld = this.#withdrawSlot
     this.#stand()
-    this.#withdrawSlot = this.#mesh.offer('ring', SLOT_PREFIX + slot)
+    this.#withdrawSlot = this.#mesh.offers.add('ring', SLOT_PREFIX + slot)
     withdrawOld?.()
-    this.#withdraw ??= this.#mesh.offer('ring', DHT)
+    this.#withdraw ??= this.#mesh.offers.add('ring', DHT)
     const seat: Seat = new Seat(this.#mesh, this.#roster, this.#copier, slot, () => {
       if (this.seat === seat && this.#isIntroduced) this.#repair.wake()
     })

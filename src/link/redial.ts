@@ -11,7 +11,9 @@ export const STABLE_MS = 1000
 
 /** The milliseconds until the next attempt, or nothing if the user's hook gives the address up. */
 export function redialAfter(
-  redial: Parameters<ReconnectHook>[0], hook: ReconnectHook | undefined, reporter: Reporter
+  redial: Parameters<ReconnectHook>[0],
+  hook: ReconnectHook | undefined,
+  reporter: Reporter
 ): number | undefined {
   let verdict: unknown
   reporter.run('reconnect', () => (verdict = hook?.(redial)), [])

@@ -1,8 +1,7 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import type { RequestOptions } from '../api/common.ts'
 import type { ReconnectHook } from '../api/options.ts'
-import { isCount } from '../base/checks.ts'
-import { malformed, PinetError, stopped, toPinetError } from '../base/errors.ts'
+import { PinetError, stopped, toPinetError } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
 import type { Reporter } from '../base/reporter.ts'
 import { atMost, now } from '../base/time.ts'
@@ -24,13 +23,14 @@ import { Feed } from './feed.ts'
 import { Gossip } from './gossip.ts'
 import { Guests } from './guests.ts'
 import { explainAbsence } from './locators.ts'
+import { Offers } from './offers.ts'
 import { Callee } from './requests/callee.ts'
-import { Caller, type Locator } from './requests/caller.ts'
-import { checkRequestOptions, type ServiceContext } from './requests/service.ts'
+import { Caller } from './requests/caller.ts'
+import type { Locator } from './requests/pending.ts'
+import { checkRequestOptions } from './requests/service.ts'
 import { watchRivals } from './rivals.ts'
-import { type OfferKind, type Profile, Session } from './session.ts'
+import { type Profile, Session } from './session.ts'
 import type { Signer } from './signer.ts'
-import { checkWeight, OWN_SHARE, weightOf } from './weight.ts'
 
 const TICK_MS = 1000
 /** Once one link is up, how long what was sent at the start waits for the other first dials. */
@@ -73,6 +73,7 @@ export class Mesh {
   readonly courier: Courier
   readonly caller: Caller
   readonly callee: Callee
+  readonly offers: Offers
   readonly feed: Feed
   /** Resolves when the first dial of each `connect` address has ended, or soon after one has led into the mesh. */
   readonly settled: Promise<void>
@@ -84,9 +85,7 @@ export class Mesh {
   readonly #autoConnect: AutoConnect
   /** Neighbours that the user disconnected. They stay out until a user connects the two again. */
   readonly #shunned = new WeakSet<Session>()
-  readonly #holders = new Map<OfferKind, Map<string, number>>()
   readonly #firstDials: Array<Promise<unknown>> = []
-  #confirming?: { version: number, promise: Promise<Session[]> }
   #tick?: ReturnType<typeof setInterval>
 
   constructor(init: MeshInit) {
@@ -128,6 +127,7 @@ export class Mesh {
     const courier = this.courier = new Courier({ ...init, directory, clock, turn })
     this.caller = new Caller({ directory, courier, clock, codec, limits }, init.timeoutMs)
     this.callee = new Callee({ directory, courier, clock, codec, limits })
+    this.offers = new Offers(this)
     this.feed = new Feed(this)
     this.#autoConnect = new AutoConnect({
       directory,
@@ -138,7 +138,6 @@ export class Mesh {
     })
 
     this.callee.serve('open', 'pinet.ping', () => null)
-    this.callee.serve('open', 'pinet.knows', (version, context) => this.#whenKnown(version, context))
     this.dialer.events.on('failed', () => this.caller.search())
     this.gossip.events.on('ready', () => this.#autoConnect.review())
     this.#firstLink = new Promise((resolve) => this.gossip.events.on('ready', resolve))
@@ -171,48 +170,6 @@ export class Mesh {
       this.gossip.requestMissing()
       this.#autoConnect.review()
     }, TICK_MS)
-  }
-
-  /** Lists something in this peer's record, until everyone who offered it has called the returned function. */
-  offer(kind: OfferKind, name: string): () => void {
-    if (this.isStopped) throw stopped()
-    const holders = this.#holders.get(kind) ?? new Map<string, number>()
-    if (!holders.has(name) && holders.size >= this.limits.maxOffers) {
-      throw new PinetError('OVERLOADED', `This peer already has ${this.limits.maxOffers} of the kind "${kind}". Remove some, or raise limits.maxOffers.`)
-    }
-    if (!holders.has(name)) checkWeight(this.self, weightOf(kind, name), OWN_SHARE)
-    this.#holders.set(kind, holders.set(name, (holders.get(name) ?? 0) + 1))
-    this.gossip.announce(kind, name, true)
-    let held = true
-    return () => {
-      if (!held) return
-      held = false
-      const left = (holders.get(name) ?? 1) - 1
-      if (left > 0) return void holders.set(name, left)
-      holders.delete(name)
-      this.gossip.announce(kind, name, false)
-    }
-  }
-
-  /** Sets the addresses at which other peers may dial this one. */
-  advertise(addresses: readonly string[]): void {
-    for (const old of [...this.self.offered('address')]) this.gossip.announce('address', old, addresses.includes(old))
-    for (const address of addresses) this.gossip.announce('address', address, true)
-  }
-
-  /** Resolves when every reachable peer has this peer's record as it is now: with the live ones that did not say so. */
-  confirm(): Promise<Session[]> {
-    const { version } = this.gossip
-    if (this.#confirming?.version === version) return this.#confirming.promise
-    const promise = this.settled.then(async () => {
-      const ask = (to: Session): Promise<unknown> => this.caller.request(to, 'open', 'pinet.knows', version)
-      const { live } = this.directory
-      const answers = await Promise.allSettled(live.map(ask))
-      if (this.#confirming?.promise === promise) this.#confirming = undefined
-      return live.filter((session, i) => session.live && answers[i]?.status === 'rejected')
-    })
-    this.#confirming = { version, promise }
-    return promise
   }
 
   /**
@@ -260,7 +217,7 @@ export class Mesh {
     this.caller.stop()
     if (this.feed.heldBytes > 0) await atMost(FIRST_LINK_MS, this.settled)
     if (this.feed.heldBytes > 0 && this.directory.live.length === 0) {
-      this.reporter.error(explainAbsence(this, 'UNREACHABLE', 'Stopped before its messages could leave.', ' No link was up yet.'))
+      this.reporter.error(explainAbsence(this, 'UNREACHABLE', 'It stopped with no link for its messages.', ''))
     }
     this.feed.release()
     this.isStopped = true
@@ -286,19 +243,6 @@ export class Mesh {
     }
     if (asked && remote.grant === undefined) this.#shunned.delete(known)
     if (this.#shunned.has(known)) throw disconnected()
-  }
-
-  #whenKnown(version: unknown, { session, signal }: ServiceContext): Promise<void> | undefined {
-    if (!isCount(version)) throw malformed('a bad version')
-    if (session.counter >= version) return undefined
-    return new Promise((resolve) => {
-      const done = (): void => {
-        stopWatching()
-        resolve()
-      }
-      const stopWatching = this.directory.events.on('change', () => session.counter >= version && done())
-      signal.addEventListener('abort', done)
-    })
   }
 }
 

@@ -2,7 +2,7 @@ import { invalid, PinetError, quote } from '../base/errors.ts'
 import { suggest } from '../base/suggest.ts'
 import { isRefusal } from '../link/refusal.ts'
 import type { Mesh } from './index.ts'
-import type { Locator } from './requests/caller.ts'
+import type { Locator } from './requests/pending.ts'
 import type { Session } from './session.ts'
 
 /** Locates the peer with this name or id. */

@@ -29,7 +29,7 @@ export class SubscriptionHandle<Item> {
     if (buffered) open()
     this.handle = {
       // On demand, because it costs a request to every peer.
-      get ready() { return ready ??= mesh.confirm().then(() => {}) },
+      get ready() { return ready ??= mesh.offers.confirm().then(() => {}) },
       unsubscribe,
       [Symbol.dispose]: unsubscribe,
       [Symbol.asyncIterator]: open

@@ -255,7 +255,8 @@ class MeshPeer implements Peer {
     this.#keys('revoke invites')
     if (this.#mesh.isStopped) throw stopped()
     await this.#mesh.guests.revoke(parseInvite(invite).grant.id)
-    const silent = (await this.#mesh.confirm()).filter(({ info }) => !info.guest).map(({ info }) => quote(info.name))
+    const unconfirmed = await this.#mesh.offers.confirm()
+    const silent = unconfirmed.filter(({ info }) => !info.guest).map(({ info }) => quote(info.name))
     if (silent.length === 0) return
     throw new PinetError('TIMEOUT', `The invite is revoked here, but ${silent.join(', ')} did not confirm it. A member admits the guest until it hears.`)
   }

@@ -62,7 +62,7 @@ export interface Settings {
 
 /** `ownKeys` are the further options that the calling adapter checks itself. */
 export function resolveSettings(options: CommonOptions, ownKeys: readonly string[]): Settings {
-  if (typeof options === 'string') throw invalid('createPeer takes an object: createPeer({ secret, connect: address }).')
+  if (typeof options === 'string') throw invalid('Pass an object: createPeer({ secret, connect: address }).')
   checkKeys('option', options, [...COMMON_KEYS, ...ownKeys], HABITS)
   const limits = resolveLimits(options.limits)
   const label = (what: string, value: unknown): string | undefined =>

@@ -50,7 +50,7 @@ export class Handlers {
       throw invalid(`This peer already handles ${quote(name)}. First call the function that handle() returned.`)
     }
     const run = this.#runner(name, handler as Handler<unknown>)
-    const withdraw = mesh.offer('handler', name)
+    const withdraw = mesh.offers.add('handler', name)
     const remove = mesh.callee.serve('call', name, schema === undefined
       ? run
       : async (input, request) => {

@@ -35,7 +35,7 @@ export class MemberCopy {
     private readonly contents: Contents,
     private readonly leaseMs?: number
   ) {
-    mesh.offer('map', name)
+    mesh.offers.add('map', name)
     const wire = new Wire(mesh, name)
     this.#leases = new Leases((id) => mesh.directory.find(id)?.info.name ?? id)
     this.#copier = new Copier(wire, contents.replica, (entries) => contents.take(entries))
@@ -88,7 +88,7 @@ export class MemberCopy {
   async #catchUp(): Promise<void> {
     await this.mesh.settled
     // So that two peers that open a map at the same moment know of each other before either writes.
-    await atMost(PATIENCE_MS, this.mesh.confirm())
+    await atMost(PATIENCE_MS, this.mesh.offers.confirm())
     const pulls = this.#firstPulls ?? []
     if (pulls.length > 0) await Promise.race(pulls)
     await this.#whileAnswered(Promise.all(pulls), SILENCE_MS)

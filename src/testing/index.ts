@@ -110,7 +110,7 @@ async function createMemoryPeer<Types extends MeshTypes>(
         await stack.listen(multiaddr)
       }
       const addresses = listen.map(({ url }) => url)
-      mesh.advertise(addresses)
+      mesh.offers.advertise(addresses)
       return addresses
     }
   })

@@ -76,7 +76,7 @@ export class Topics {
     if (!permitsSome(mesh.self.profile.permissions, 'subscribe', pattern)) throw denied('subscribe', pattern)
     const accepts = compileFilter(options, mesh.self.info)
     const onGap = this.#gapReporter(pattern, options.onGap)
-    const withdraw = mesh.offer('subscription', pattern)
+    const withdraw = mesh.offers.add('subscription', pattern)
     const subscription = new SubscriptionHandle<TopicEvent>(mesh, callback === undefined, () => {
       withdraw()
       this.#index.delete(pattern, subscriber)

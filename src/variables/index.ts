@@ -9,7 +9,7 @@ import { type Entry, EntryType } from '../mesh/entries.ts'
 import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
 import type { Mesh } from '../mesh/index.ts'
 import { byMember, byOffer } from '../mesh/locators.ts'
-import type { Locator } from '../mesh/requests/caller.ts'
+import type { Locator } from '../mesh/requests/pending.ts'
 import { REQUEST_KEYS } from '../mesh/requests/service.ts'
 import type { Session } from '../mesh/session.ts'
 import type { Outsiders } from '../messages/outsiders.ts'
@@ -97,7 +97,7 @@ export class LiveVariables {
     checkKeys('option', options, [...FILTER_KEYS, 'maxHz'])
     const accepts = compileFilter(options, mesh.self.info)
     const maxHz = checkPositive('maxHz', options.maxHz) ?? Infinity
-    const withdraw = mesh.offer('watch', watchName(++this.#serial, pattern))
+    const withdraw = mesh.offers.add('watch', watchName(++this.#serial, pattern))
     const watch = new Watch(mesh, accepts, callback, maxHz, () => {
       withdraw()
       this.#index.delete(pattern, watch)

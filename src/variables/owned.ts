@@ -55,7 +55,7 @@ export class OwnedVariables {
     }
 
     if (options.writable === true) this.#writable.add(name)
-    mesh.offer('variable', name)
+    mesh.offers.add('variable', name)
     this.#readings.set(name, reading)
     mesh.callee.serve('read', name, () => codec.decode(reading.payload))
     mesh.callee.serve('write', name, this.#writer(reading, options, set))

@@ -63,7 +63,10 @@ test('a spectator watches the speed and can do nothing else', async () => {
 test('each right lets a guest do just what it lists', async () => {
   const { car, gate, effects } = await carBehindGate()
   const invite = gate.invite({
-    call: ['horn'], write: ['speed'], publish: ['pit.*', 'pinet.message'], subscribe: ['lap.*', 'pinet.message']
+    call: ['horn'],
+    write: ['speed'],
+    publish: ['pit.*', 'pinet.message'],
+    subscribe: ['lap.*', 'pinet.message']
   })
   const crew = await spawn({ name: 'crew', invite, connect: gate.addresses })
   const heard = []
@@ -174,9 +177,9 @@ describe('a guest that ignores the checks on its own side', () => {
       rogue.courier.inbox.on(type, (_from, { name }) => received.push(name))
     }
     const offers = { handler: 'horn', variable: 'speed', subscription: '**', watch: '1 **', revoked: parseInvite(spectator).grant.id }
-    for (const [kind, name] of Object.entries(offers)) rogue.offer(kind as any, name)
+    for (const [kind, name] of Object.entries(offers)) rogue.offers.add(kind as any, name)
     await rogue.join(gate)
-    await rogue.confirm()
+    await rogue.offers.confirm()
     await announced(car)
     gate.publish('strategy')
     gate.broadcast('members only')

@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { readRecording } from '../../node/cli/recording/reader.ts'
 import { Recorder } from '../../node/cli/recording/writer.ts'
+import { fuzzed } from '../fuzz/settings.ts'
 import { failure } from '../support/until.ts'
 import { SAVED_AS } from './pinet.ts'
 
@@ -78,7 +79,7 @@ test('any damage gives events or a PinetError, never another error', async () =>
     for (const [at, byte] of changes) bytes[at] = byte
     const outcome = await read(bytes).then(({ events }) => events.every(({ t }) => t >= 0), ({ code }) => code)
     expect([true, 'INVALID']).toContain(outcome)
-  }), SEEDED)
+  }), fuzzed(0.5))
 })
 
 test.each([

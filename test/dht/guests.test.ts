@@ -132,8 +132,8 @@ test('the member enforces the rights on a guest that skips its own checks', asyn
       }
     }
     const { ask, mesh } = await rogue({ invite })
-    for (const name of ['pinet.dht', 'slot.1']) mesh.offer('ring', name)
-    mesh.offer('map', 'pinet.map.car')
+    for (const name of ['pinet.dht', 'slot.1']) mesh.offers.add('ring', name)
+    mesh.offers.add('map', 'pinet.map.car')
     for (const name of NAMES) {
       for (const message of forbidden.flatMap(([, messages]) => messages)) {
         await fails(ask(name, right, message), 'INVALID', /unknown operation/)

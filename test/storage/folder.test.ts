@@ -6,6 +6,7 @@ import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { openDataDir } from '../../node/storage/index.ts'
 import { collect } from '../dht/rings.ts'
+import { fuzzed } from '../fuzz/settings.ts'
 import { fails, spawn, TCP } from '../support/peers.ts'
 import { noise, range } from '../support/until.ts'
 import { tempFolder } from './folders.ts'
@@ -153,7 +154,7 @@ test.each(['data', 'identity'])('whatever happens to the file "%s", all is there
       expect(error.message).not.toMatch(/[0-9a-f]{32}/)
       expect(readFileSync(path)).toEqual(harmed)
     })
-  }), { seed: 1, numRuns: 100, examples: [[() => new Uint8Array(0)]] })
+  }), { ...fuzzed(0.5), examples: [[() => new Uint8Array(0)]] })
 })
 
 test('a write that a power cut tore, at any byte, costs nothing that was acknowledged', async () => {

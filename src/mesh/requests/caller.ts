@@ -12,46 +12,12 @@ import { checkEntry } from '../guests.ts'
 import type { Session } from '../session.ts'
 import type { RequestsInit } from './callee.ts'
 import { errorFrom } from './failure.ts'
+import { type Locator, Pending } from './pending.ts'
 import { RemoteStream } from './remote-stream.ts'
 import { type Access, checkRequestOptions, itemCost, REQUEST_TYPES } from './service.ts'
 
 /** A request that came late by a poor estimate of the callee's clock is sent again at most this often. */
 const MOST_RESENDS = 2
-
-/** Finds the peer for a request, which may have to wait until there is one. */
-export interface Locator {
-  find(): Session | undefined
-  /** The error for when none has appeared. */
-  missing(): PinetError
-  /** Whether waiting is pointless. */
-  hopeless(): boolean
-}
-
-/** Something that ends by its deadline at the latest. */
-interface Pending {
-  readonly id: number
-  readonly name: string
-  readonly timeoutMs: number
-  deadline: number
-  readonly resolve: (value: unknown) => void
-  readonly reject: (error: unknown) => void
-  signal?: AbortSignal
-  unwatch?: () => void
-  /** The error for the deadline, where it is not a peer that failed to answer. */
-  late?: () => PinetError
-  /** While it waits for a peer: how to find one, and what to do then. */
-  search?: { locator: Locator, found: (to: Session) => void }
-  /** Once it is sent. */
-  to?: Session
-  type: EntryType
-  channel: Channel
-  /** Kept only if large. */
-  payload?: Uint8Array
-  resends: number
-  /** How long the reader of a stream waits for each item. */
-  readonly itemMs: number
-  stream?: RemoteStream
-}
 
 /** Makes requests, and sees that each one ends: by a reply, its deadline, an abort, or the loss of its peer. */
 export class Caller {
@@ -61,7 +27,7 @@ export class Caller {
   readonly #pending = new Map<number, Pending>()
   readonly #searching = new Set<Pending>()
   readonly #inFlight = new WeakMap<Session, { count: number, largeWrites: number }>()
-  readonly #deadlines = new Deadlines(() => this.#pending.values(), (pending) => this.#expire(pending))
+  readonly #deadlines = new Deadlines(() => this.#pending.values(), (late) => this.#cancel(late, late.timedOut()))
   readonly #aborts = new Aborts()
   readonly #failures = new Codec()
   #nextId = 1
@@ -103,7 +69,7 @@ export class Caller {
     })
     directory.events.on('change', () => this.search())
     directory.events.on('leave', (session) => {
-      for (const pending of this.#pending.values()) if (pending.to === session) this.#cancel(pending, lost(pending))
+      for (const pending of this.#pending.values()) if (pending.to === session) this.#cancel(pending, pending.lost())
     })
   }
 
@@ -185,26 +151,8 @@ export class Caller {
     return new Promise((resolve, reject) => {
       if (this.#stopped) throw stopped()
       checkRequestOptions(options)
-      const { timeoutMs = this.#defaultMs, signal } = options
-      const pending: Pending = {
-        id: this.#nextId++,
-        name,
-        timeoutMs,
-        deadline: now() + timeoutMs,
-        resolve,
-        reject,
-        signal,
-        unwatch: undefined,
-        late: undefined,
-        search: undefined,
-        to: undefined,
-        type: EntryType.Open,
-        channel: Channel.Requests,
-        payload: undefined,
-        resends: 0,
-        itemMs: options.timeoutMs ?? Infinity,
-        stream: undefined
-      }
+      const { signal } = options
+      const pending = new Pending(this.#nextId++, name, options, this.#defaultMs, resolve, reject)
       this.#pending.set(pending.id, pending)
       this.#deadlines.include(pending.deadline)
       if (signal !== undefined) pending.unwatch = this.#aborts.watch(signal, () => this.#cancel(pending, signal.reason))
@@ -239,7 +187,7 @@ export class Caller {
       throw new PinetError('OVERLOADED', `${limits.maxQueueBytes} bytes of requests are already waiting for ${quote(to.info.name)}. Await some first, or raise limits.maxQueueBytes.`)
     }
     inFlight.count++
-    if (isLargeWrite(pending)) inFlight.largeWrites++
+    if (pending.isLargeWrite) inFlight.largeWrites++
     this.made++
     pending.to = to
     this.#post(pending, to, payload)
@@ -272,11 +220,6 @@ export class Caller {
     })
   }
 
-  #expire(pending: Pending): void {
-    const { search, late, to, name, timeoutMs } = pending
-    this.#cancel(pending, search?.locator.missing() ?? late?.() ?? new PinetError('TIMEOUT', `${quote(to?.info.name)} did not answer ${quote(name)} within ${timeoutMs} ms. It may have run; it will not start now. Raise timeoutMs if it needs longer.`))
-  }
-
   #cancel(pending: Pending, reason: unknown): void {
     this.#tell(pending, EntryType.Cancel, 0)
     this.#fail(pending, reason)
@@ -293,7 +236,7 @@ export class Caller {
     if (pending.search !== undefined) this.#searching.delete(pending)
     const inFlight = pending.to && this.#inFlight.get(pending.to)
     if (inFlight !== undefined) inFlight.count--
-    if (inFlight !== undefined && isLargeWrite(pending)) inFlight.largeWrites--
+    if (inFlight !== undefined && pending.isLargeWrite) inFlight.largeWrites--
     pending.unwatch?.()
     pending.stream?.items.end()
   }
@@ -301,12 +244,4 @@ export class Caller {
   #tooMany(where: string): PinetError {
     return new PinetError('OVERLOADED', `${this.#init.limits.maxCalls} requests are already ${where}. Await some first, or raise limits.maxCalls.`)
   }
-}
-
-function isLargeWrite({ type, channel }: Pending): boolean {
-  return type === EntryType.Write && channel === Channel.LargeRequests
-}
-
-function lost({ to, name }: Pending): PinetError {
-  return new PinetError('PEER_LOST', `${quote(to?.info.name)} was lost before it answered ${quote(name)}. It may have run; it is not sent again.`)
 }
