@@ -9,6 +9,7 @@ export enum EntryType {
   Write,
   Member,
   Open,
+  /** Ends the request `id`, or with a `stamp` every request whose id is below it. */
   Cancel,
   /** `stamp` more bytes of a stream may come. */
   Credit,

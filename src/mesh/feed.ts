@@ -45,7 +45,9 @@ export class Feed {
       givenUp.set(session, names)
       this.outbox.drop(session)
     })
-    mesh.directory.events.on('join', (session) => {
+    // Its record can be back before its route is, and the word has to come ahead of what is published next.
+    mesh.directory.events.on('offer', (session, _kind, _name, present) => {
+      if (!present) return
       const names = givenUp.get(session)?.filter((name) => name !== '' || this.hasPublished) ?? []
       givenUp.delete(session)
       this.outbox.postLoss(session, names.map((name) => [name, Infinity]))

@@ -3,7 +3,10 @@ import { Channel, EntryType } from '../../src/mesh/entries.ts'
 import { createRogue } from '../fuzz/rogue.ts'
 import { encode } from '../fuzz/wire.ts'
 import { memory, meshed, spawn, TCP } from '../support/peers.ts'
-import { record, until } from '../support/until.ts'
+import { failure, record, sleep, until } from '../support/until.ts'
+
+/** Absent peers are given up once a second, and nothing shows it. A peer's timer is due before this one, however busy the computer. */
+const nextSweep = () => sleep(1100)
 
 test('a message that is dropped after replayMs is reported when its receiver returns', async () => {
   const network = memory()
@@ -15,9 +18,7 @@ test('a message that is dropped after replayMs is reported when its receiver ret
   sender.broadcast('lost')
   network.cut(sender, receiver)
   await until(() => sender.status === 'offline')
-  // Absent peers are given up once a second, and nothing shows it.
-  const { uptimeMs } = sender.stats()
-  await until(() => sender.stats().uptimeMs > uptimeMs + 1200)
+  await nextSweep()
   network.heal()
   await expect.poll(() => errors.map(({ message }) => message)).toEqual([expect.stringMatching(/^Lost an unknown number of messages/)])
   expect(messages).toEqual([])
@@ -32,4 +33,39 @@ test('a run whose values came while an older run passed for the live one is aske
   await owner.survives()
   shadow.close()
   await expect.poll(() => owner.entries.map(({ name }) => name)).toContain('pinet.resend')
+})
+
+test('a subscriber that was given up hears of it before it gets anything newer', async () => {
+  const publisher = await spawn({ listen: TCP, limits: { replayMs: 1 } })
+  const subscription = ['subscription', 'news', true]
+  const link = await (await createRogue()).join(publisher.addresses[0], { changes: [subscription] })
+  await link.record({ changes: [link.linkOffer.with(2, false)] })
+  await until(() => publisher.status === 'offline')
+  publisher.publish('news', 'lost')
+  await nextSweep()
+  await link.record({ profile: link.profile, changes: [subscription] })
+  await link.survives()
+  publisher.publish('news', 'newer')
+  await link.record({ changes: [link.linkOffer] })
+  const news = await until(() => link.entries.some(({ type }) => type === EntryType.Gap) && link.entries)
+  expect(news.find(({ type }) => type === EntryType.Gap || type === EntryType.Topic).type).toBe(EntryType.Gap)
+})
+
+test('a callee that never noticed a break is told which of its requests are over', async () => {
+  const peer = await spawn({ listen: TCP })
+  const link = await (await createRogue()).join(peer.addresses[0])
+  await failure(peer.call('work', 0, { to: link.profile.name, timeoutMs: 200 }))
+  const { id } = await until(() => link.entries.find(({ name }) => name === 'work'))
+  for (const present of [false, true]) {
+    await link.record({ changes: [link.linkOffer.with(2, present)] })
+    await until(() => peer.status === (present ? 'online' : 'offline'))
+  }
+  await expect.poll(() => link.entries.some(({ type, stamp }) => type === EntryType.Cancel && stamp > id)).toBe(true)
+
+  const signals = []
+  peer.handle('hang', (_, { signal }) => new Promise(() => signals.push(signal)))
+  const calls = [1, 2, 3].map((own) => ({ type: EntryType.Call, name: 'hang', id: own, payload: encode(0) }))
+  await link.packet([...calls, { type: EntryType.Cancel, stamp: 3 }], { channel: Channel.Requests })
+  await link.survives()
+  expect(signals.map(({ aborted }) => aborted)).toEqual([true, true, false])
 })

@@ -73,8 +73,9 @@ export class Callee {
       this.#services.set(type, new Map())
       inbox.on(type, (from, entry) => this.#onRequest(from, entry))
     }
-    inbox.on(EntryType.Cancel, (from, { id }) => {
-      this.#take(from, id)?.abort(new PinetError('TIMEOUT', 'The caller has stopped waiting.'))
+    inbox.on(EntryType.Cancel, (from, { id, stamp }) => {
+      const ids = stamp === 0 ? [id] : [...this.#running.get(from)?.keys() ?? []].filter((other) => other < stamp)
+      for (const one of ids) this.#take(from, one)?.abort(new PinetError('TIMEOUT', 'The caller has stopped waiting.'))
     })
     inbox.on(EntryType.Credit, (from, { id, stamp }) => {
       const running = this.#running.get(from)?.get(id)

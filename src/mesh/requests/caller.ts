@@ -12,6 +12,7 @@ import { checkEntry } from '../guests.ts'
 import type { Session } from '../session.ts'
 import type { RequestsInit } from './callee.ts'
 import { errorFrom } from './failure.ts'
+import { cancelOrphans } from './orphans.ts'
 import { type Locator, Pending } from './pending.ts'
 import { RemoteStream } from './remote-stream.ts'
 import { type Access, checkRequestOptions, itemCost, REQUEST_TYPES } from './service.ts'
@@ -67,6 +68,7 @@ export class Caller {
       if (pending.stream === undefined) throw malformed('the end of a stream that never began')
       this.#end(pending)
     })
+    cancelOrphans(init, () => this.#nextId)
     directory.events.on('change', () => this.search())
     directory.events.on('leave', (session) => {
       for (const pending of this.#pending.values()) if (pending.to === session) this.#cancel(pending, pending.lost())
