@@ -77,20 +77,20 @@ export class Feed {
     }
     const { self, limits } = this.#mesh
     if (to.includes(self)) this.outbox.post([self], entry)
-    early.entries.push([{ ...entry, payload: entry.payload.slice() }, audience])
+    early.entries.push([{ ...entry, payload: entry.payload.slice() }, (held) => [...new Set([...to, ...audience(held)])]])
     early.bytes += entry.payload.length + 256
     if (early.bytes > limits.replayBytes) this.release()
     return early.bytes > limits.replayBytes / 2 ? early.over.promise : this.#pacer.after([], entry.payload.length)
   }
 
-  /** Sends what was held to the peers that are there now. */
+  /** Sends what was held to the peers that are there now, and to those that were there when it was posted. */
   release(): void {
     const early = this.#early
     if (early === undefined) return
     this.#early = undefined
     clearTimeout(early.timer)
     for (let held = early.entries.shift(); held !== undefined; held = early.entries.shift()) {
-      const to = held[1](held[0]).filter((session) => session !== this.#mesh.self)
+      const to = held[1](held[0]).filter((session) => session !== this.#mesh.self && session.counter > 0)
       if (to.length > 0) this.outbox.post(to, held[0])
     }
     early.over.resolve()

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { Channel, EntryType } from '../../src/mesh/entries.ts'
 import { createRogue } from '../fuzz/rogue.ts'
 import { encode } from '../fuzz/wire.ts'
-import { memory, meshed, spawn, TCP } from '../support/peers.ts'
+import { memory, meshed, proxyTo, spawn, TCP } from '../support/peers.ts'
 import { failure, record, sleep, until } from '../support/until.ts'
 
 /** Absent peers are given up once a second, and nothing shows it. A peer's timer is due before this one, however busy the computer. */
@@ -68,4 +68,26 @@ test('a callee that never noticed a break is told which of its requests are over
   await link.packet([...calls, { type: EntryType.Cancel, stamp: 3 }], { channel: Channel.Requests })
   await link.survives()
   expect(signals.map(({ aborted }) => aborted)).toEqual([true, true, false])
+})
+
+test('a broadcast that waits for the first dials is kept for a peer that leaves meanwhile', async () => {
+  const [receiver, unanswering] = await Promise.all([spawn({ listen: TCP }), spawn({ listen: TCP })])
+  const [good, held] = await Promise.all([receiver, unanswering].map(({ addresses }) => proxyTo(addresses[0])))
+  const messages = record(receiver, 'message')
+  const later = unanswering.messages().next()
+  held.hold()
+  const sender = await spawn({ connect: [good.address, held.address] })
+  const stopListening = sender.on('join', () => {
+    stopListening()
+    sender.broadcast('early')
+    good.hold()
+    good.reset()
+  })
+  await until(() => good.accepted > 1)
+  held.release()
+  await sender.waitFor(unanswering.id)
+  sender.broadcast('later')
+  await later
+  good.release()
+  await expect.poll(() => messages.map(({ data }) => data)).toEqual(['early'])
 })
