@@ -74,11 +74,15 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
   /** Races on one key, then writes more. Says if the ring stayed whole, which a stall of the computer can undo. */
   async function tryTheRing(key) {
     const since = Math.min(...states.map(({ t }) => t))
-    await askAll('merge', key)
-    const popped = await askAll('pop', key)
-    await Promise.all(NAMES.flatMap((name) => range(4).map((i) => actors[name].ask('put', `${key}/${name}/${i}`))))
+    const failures = []
+    const everyone = (command, keyOf) =>
+      Promise.all(NAMES.map((name) => actors[name].ask(command, keyOf(name)).catch((error) => void failures.push(error))))
+    await everyone('merge', () => key)
+    const popped = await everyone('pop', () => key)
+    await Promise.all(range(4).map((i) => everyone('put', (name) => `${key}/${name}/${i}`)))
     const events = await Promise.all(NAMES.map((name) => actors[name].events()))
     if (events.some((some) => some.some(({ type, t }) => type === 'leave' && t > since))) return false
+    if (failures.length > 0) throw failures[0]
     log('race', { runs: NAMES.map((name) => `${name}#${starts[name]}`), popped })
     return true
   }
