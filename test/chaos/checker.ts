@@ -83,7 +83,9 @@ const PROMISES = {
   },
 
   * 'nothing is lost in an outage that fits the replay buffer'({ of }) {
-    const small = new Set(of('start').filter(({ limited }) => limited).map(({ run }) => run))
+    // A buffer that is small, or that went with a sender that stopped and said so.
+    const excuses = [...of('start'), ...of('error')].filter(({ limited, code }) => limited || code === 'STOPPED')
+    const small = new Set(excuses.map(({ run }) => run))
     const restarted = (run) => of('start').some((start) => nameOf(start.run) === nameOf(run) && start.run !== run)
     // A run is also given up when a run of the same identity seems to have taken its place.
     for (const { from, run, count } of of('gap')) if (!small.has(from) && !restarted(run)) yield `${run} lost ${count} from ${from}`
