@@ -47,8 +47,19 @@ export function addressOf(address: Multiaddr): Address {
     ? 'memory'
     : (overTcp ? SCHEMES_BY_TAIL.get(tail.map(({ name }) => name).join('/')) : undefined) ?? 'other'
   const pinned = all.some(({ name }) => name === 'p2p')
-  const url = scheme === 'other' || pinned ? address.toString() : formatUrl({ scheme, host, port, path })
-  return { url, multiaddr: address, scheme, host, port, path }
+  const url = scheme === 'other' || pinned ? undefined : urlFor({ scheme, host, port, path })
+  return { url: url ?? address.toString(), multiaddr: address, scheme, host, port, path }
+}
+
+/** A multiaddr can hold a host or a path that no URL of its scheme can. */
+function urlFor(parts: Pick<Address, 'scheme' | 'host' | 'port' | 'path'>): string | undefined {
+  const url = formatUrl(parts)
+  try {
+    multiaddrOfUrl(url)
+    return parts.scheme === 'memory' && parts.path !== '' ? undefined : url
+  } catch {
+    return undefined
+  }
 }
 
 export function formatUrl({ scheme, host, port, path }: Pick<Address, 'scheme' | 'host' | 'port' | 'path'>): string {
