@@ -77,7 +77,8 @@ export class Feed {
     }
     const { self, limits } = this.#mesh
     if (to.includes(self)) this.outbox.post([self], entry)
-    early.entries.push([{ ...entry, payload: entry.payload.slice() }, (held) => [...new Set([...to, ...audience(held)])]])
+    const thenOrNow: Audience = (held) => [...new Set([...to, ...audience(held)])]
+    early.entries.push([{ ...entry, payload: entry.payload.slice() }, thenOrNow])
     early.bytes += entry.payload.length + 256
     if (early.bytes > limits.replayBytes) this.release()
     return early.bytes > limits.replayBytes / 2 ? early.over.promise : this.#pacer.after([], entry.payload.length)
