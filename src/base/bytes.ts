@@ -1,4 +1,3 @@
-import { allocUnsafe } from 'uint8arrays/alloc'
 import { malformed } from './errors.ts'
 
 const encoder = new TextEncoder()
@@ -61,7 +60,7 @@ export class Writer {
     const { length } = this
     this.length = 0
     if (tail.length === 0) return this.#bytes.slice(0, length)
-    const whole = allocUnsafe(length + tail.length)
+    const whole = new Uint8Array(length + tail.length)
     whole.set(this.#bytes.subarray(0, length))
     whole.set(tail, length)
     return whole

@@ -13,13 +13,24 @@ export function writeHeader(target: Uint8Array, header: number): void {
 export class Deframer {
   readonly #lengthOf: (header: number) => number
   readonly #onBody: (body: Uint8Array, header: number) => void
+  readonly #inParts: (header: number) => boolean
   #header = 0
+  /** Bytes to come of a body that is passed on in parts. */
+  #left = 0
   #headerBytes = 0
   #body?: Uint8Array
   #filled = 0
 
-  /** `lengthOf` throws to refuse a header, before anything is allocated for it. */
-  constructor(lengthOf: (header: number) => number, onBody: (body: Uint8Array, header: number) => void) {
+  /**
+   * `lengthOf` throws to refuse a header, before anything is allocated for it. A body for which `inParts` is true is
+   * passed on as it comes, and never joined.
+   */
+  constructor(
+    lengthOf: (header: number) => number,
+    onBody: (body: Uint8Array, header: number) => void,
+    inParts: (header: number) => boolean = () => false
+  ) {
+    this.#inParts = inParts
     this.#lengthOf = lengthOf
     this.#onBody = onBody
   }
@@ -27,6 +38,13 @@ export class Deframer {
   push(chunk: Uint8Array): void {
     let at = 0
     while (at < chunk.length) {
+      if (this.#left > 0) {
+        const part = chunk.subarray(at, at + this.#left)
+        this.#left -= part.length
+        at += part.length
+        this.#deliver(part)
+        continue
+      }
       if (this.#body === undefined) {
         while (this.#headerBytes < HEADER_BYTES && at < chunk.length) {
           this.#header = (this.#header << 8 | (chunk[at++] ?? 0)) >>> 0
@@ -38,6 +56,8 @@ export class Deframer {
           this.#deliver(chunk.subarray(at, at += length))
           continue
         }
+        this.#left = this.#inParts(this.#header) ? length : 0
+        if (this.#left > 0) continue
         this.#body = allocUnsafe(length)
         this.#filled = 0
       }

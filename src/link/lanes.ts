@@ -40,21 +40,30 @@ export class LaneQueue {
     this.bytes += HEADER_BYTES + head.length + body.length
   }
 
-  /** The next `size` bytes, after room for a header. */
-  take(size: number): Uint8Array {
-    const segment = allocUnsafe(HEADER_BYTES + size)
-    let at = HEADER_BYTES
-    for (let part = this.#parts.at(0); part !== undefined && at < segment.length; part = this.#parts.at(0)) {
-      const length = Math.min(part.length - this.#offset, segment.length - at)
-      segment.set(length === part.length ? part : part.subarray(this.#offset, this.#offset + length), at)
-      at += length
+  /**
+   * The next `size` bytes. The first piece is new and starts with room for a header; small parts are copied into it.
+   * A large part that ends the segment follows as a second piece, uncopied.
+   */
+  take(size: number): [Uint8Array, Uint8Array?] {
+    const pieces: Uint8Array[] = []
+    for (let left = size, part = this.#parts.at(0); part !== undefined && left > 0; part = this.#parts.at(0)) {
+      const length = Math.min(part.length - this.#offset, left)
+      pieces.push(length === part.length ? part : part.subarray(this.#offset, this.#offset + length))
+      left -= length
       this.#offset += length
       if (this.#offset < part.length) break
       this.#parts.shift()
       this.#offset = 0
     }
     this.bytes -= size
-    return segment
+    const tail = (pieces.at(-1)?.length ?? 0) >= LARGE_BYTES ? pieces.pop() : undefined
+    const head = allocUnsafe(HEADER_BYTES + size - (tail?.length ?? 0))
+    let at = HEADER_BYTES
+    for (const piece of pieces) {
+      head.set(piece, at)
+      at += piece.length
+    }
+    return [head, tail]
   }
 
   clear(): void {

@@ -195,9 +195,9 @@ export class Link {
     const { stream } = this.carrier
     try {
       while (this.#open && !stream.writableNeedsDrain) {
-        const segments = this.#out.next()
-        if (segments[0] === undefined) return
-        const write = segments.length === 1 ? segments[0] : new Uint8ArrayList(...segments)
+        const pieces = this.#out.next()
+        if (pieces[0] === undefined) return
+        const write = pieces.length === 1 ? pieces[0] : new Uint8ArrayList(...pieces)
         this.bytesSent += write.byteLength
         this.#context.totals.bytesSent += write.byteLength
         stream.send(write)

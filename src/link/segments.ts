@@ -1,3 +1,5 @@
+import { concat } from 'uint8arrays/concat'
+import { NO_BYTES } from '../base/bytes.ts'
 import { malformed, PinetError } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
 import { Deframer, HEADER_BYTES, writeHeader } from './deframer.ts'
@@ -28,8 +30,9 @@ export class SegmentWriter {
   readonly window = new Window()
   readonly #lanes = Array.from({ length: LANE_COUNT }, () => new LaneQueue())
   readonly #compression?: Compression
-  #segments: Uint8Array[] = []
+  #pieces: Uint8Array[] = []
   #size = 0
+  #large = false
   #turn = 0
   #resting = 0
 
@@ -49,10 +52,11 @@ export class SegmentWriter {
     for (const lane of this.#lanes) lane.clear()
   }
 
-  /** The segments of the next write: none when nothing may leave now. */
+  /** The pieces of the next write: none when nothing may leave now. */
   next(): Uint8Array[] {
-    this.#segments = []
+    this.#pieces = []
     this.#size = 0
+    this.#large = false
     this.#add(Lane.Link, Infinity)
     this.#add(Lane.Records, Infinity)
     this.#add(Lane.Calls, this.window.room + CALL_ALLOWANCE)
@@ -63,8 +67,8 @@ export class SegmentWriter {
       const room = Math.min(this.window.room, this.window.size >> 1)
       if (this.#add(TURNS[turn] as Lane, room)) this.#turn = turn + 1
     }
-    if (this.#size > 0) this.window.wrote(this.#size)
-    return this.#segments
+    if (this.#size > 0) this.window.wrote(this.#size, this.#large)
+    return this.#pieces
   }
 
   #add(lane: Lane, room: number): boolean {
@@ -72,22 +76,24 @@ export class SegmentWriter {
     const size = Math.min(queue.bytes, Math.min(room, LARGEST_WRITE) - this.#size)
     if (size <= 0) return false
     const large = size >= SMALLEST_COMPRESSED && queue.isLarge
-    const plain = queue.take(size)
-    const segment = (large ? this.#compress(plain) : undefined) ?? plain
-    writeHeader(segment, (segment === plain ? lane : lane | COMPRESSED) << 24 | segment.length - HEADER_BYTES)
-    this.#segments.push(segment)
-    this.#size += segment.length
+    this.#large ||= large
+    const [head, tail] = queue.take(size)
+    const packed = large ? this.#compress(head, tail) : undefined
+    const [first, second] = packed === undefined ? [head, tail] : [new Uint8Array(HEADER_BYTES), packed]
+    const length = packed?.length ?? size
+    writeHeader(first, (packed === undefined ? lane : lane | COMPRESSED) << 24 | length)
+    this.#pieces.push(first)
+    if (second !== undefined) this.#pieces.push(second)
+    this.#size += HEADER_BYTES + length
     return true
   }
 
-  #compress(plain: Uint8Array): Uint8Array | undefined {
+  #compress(head: Uint8Array, tail = NO_BYTES): Uint8Array | undefined {
     if (this.#compression === undefined || this.window.size >= FAST_WINDOW || this.#resting-- > 0) return undefined
-    const packed = this.#compression.deflate(plain.subarray(HEADER_BYTES))
+    const plain = concat([head.subarray(HEADER_BYTES), tail])
+    const packed = this.#compression.deflate(plain)
     this.#resting = packed.length > plain.length * 0.9 ? REST_SEGMENTS : 0
-    if (this.#resting > 0) return undefined
-    const segment = new Uint8Array(HEADER_BYTES + packed.length)
-    segment.set(packed, HEADER_BYTES)
-    return segment
+    return this.#resting > 0 ? undefined : packed
   }
 }
 
@@ -111,7 +117,7 @@ export function createSegmentReader(
     if (kind < COMPRESSED) return lanes[kind]?.push(segment)
     if (compression === undefined) throw malformed('compression that was not agreed')
     lanes[kind & ~COMPRESSED]?.push(inflate(compression, segment))
-  })
+  }, (header) => header >>> 24 < COMPRESSED)
 }
 
 function inflate(compression: Compression, segment: Uint8Array): Uint8Array {

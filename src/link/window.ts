@@ -7,8 +7,9 @@ const SMALLEST = 32 * KiB
 const LARGEST = 1 * MiB
 /** The receiver confirms this often, so that even the smallest window never runs dry waiting for it. */
 export const CONFIRM_BYTES = SMALLEST / 4
-/** Queueing delay that bulk data may add beyond twice the idle round trip. */
-const SLACK_MS = 1.5
+/** Queueing delay that telemetry may add beyond twice the idle round trip. A large payload needs more to flow. */
+const SLACK_MS = 0.2
+const LARGE_SLACK_MS = 3
 /** The idle round trip is the least one seen. After this long it is measured afresh, since it can also rise. */
 const MEMORY_MS = 5000
 /** The window while that is done. With more in flight, the link's own queue would pass for distance. */
@@ -21,7 +22,7 @@ const MOST_TIMED = 4096
  * priorities work only if little is out there: the window grows while that adds no delay, and shrinks when it does.
  */
 export class Window {
-  readonly #writes = new Queue<{ end: number, time: number, inFlight: number }>()
+  readonly #writes = new Queue<{ end: number, time: number, inFlight: number, large: boolean }>()
   #sent = 0
   #confirmed = 0
   #idleMs = Infinity
@@ -37,12 +38,12 @@ export class Window {
     return this.size - (this.#sent - this.#confirmed)
   }
 
-  wrote(bytes: number): void {
+  wrote(bytes: number, large = false): void {
     this.#sent += bytes
     const inFlight = this.#sent - this.#confirmed
     // A write that leaves less than this in flight draws no confirmation, so it can time nothing.
     if (inFlight < CONFIRM_BYTES || this.#writes.length >= MOST_TIMED) return
-    this.#writes.push({ end: this.#sent, time: now(), inFlight })
+    this.#writes.push({ end: this.#sent, time: now(), inFlight, large })
   }
 
   confirm(total: number): void {
@@ -54,7 +55,7 @@ export class Window {
     if (write === undefined) return
     const delay = now() - write.time
     this.observe(delay, write.inFlight)
-    const target = 2 * this.#idleMs + SLACK_MS
+    const target = 2 * this.#idleMs + (write.large ? LARGE_SLACK_MS : SLACK_MS)
     if (write.inFlight < this.#size / 2) return
     const size = delay > target ? Math.min(this.#size, write.inFlight * target / delay) : this.#size + gained / 2
     this.#size = Math.floor(Math.max(SMALLEST, Math.min(LARGEST, size)))

@@ -2,6 +2,7 @@ import { MiB } from '../base/limits.ts'
 import { Queue } from '../base/queue.ts'
 import { costOf } from './packet.ts'
 import type { Session } from './session.ts'
+import type { Spares } from './spares.ts'
 
 /** What may be under way to one peer on one channel. It also bounds what a slow peer leaves at its forwarders. */
 export const WINDOW_BYTES = 2 * MiB
@@ -11,10 +12,12 @@ const MOST_LOST_NAMES = 1000
 /** Entries that were encoded once, for all of their recipients. */
 export interface Batch {
   readonly serial: number
-  readonly body: Uint8Array
+  body: Uint8Array
   /** The size of its largest payload. */
   readonly largest: number
   signature?: Uint8Array
+  /** Present while its buffer may be used again: the recipients that have yet to confirm it. */
+  unconfirmed?: number
 }
 
 /** What one peer has yet to confirm on one channel. */
@@ -64,11 +67,12 @@ export class Backlog {
     this.sentBytes += costOf(batch.body)
   }
 
-  confirm(serial: number): void {
+  confirm(serial: number, spares: Spares): void {
     for (let batch = this.sent.at(0); batch !== undefined && batch.serial <= serial; batch = this.sent.at(0)) {
       this.sent.shift()
       this.sentBytes -= costOf(batch.body)
       this.progressed = true
+      if (batch.unconfirmed !== undefined && --batch.unconfirmed === 0) spares.give(batch.body)
     }
   }
 

@@ -19,6 +19,7 @@ import {
 import type { Router } from './router.ts'
 import type { Session } from './session.ts'
 import type { Signer } from './signer.ts'
+import { Spares } from './spares.ts'
 
 /** This many calls or replies leave before the end of their turn. */
 const HEAD_START = 32
@@ -46,6 +47,7 @@ export class Outbox {
   readonly #backlogs = new Map<Session, Backlog>()
   readonly #due = new Set<Backlog>()
   readonly #writer = new Writer()
+  readonly #spares = new Spares()
   readonly #names = new TextCache()
   readonly #flushSoon: () => void
   #serial = 0
@@ -145,7 +147,7 @@ export class Outbox {
   onReceipt(from: Session, { kind, serial }: Receipt): void {
     const backlog = this.#backlogs.get(from)
     if (backlog === undefined) return
-    backlog.confirm(serial)
+    backlog.confirm(serial, this.#spares)
     backlog.resend ||= kind === ReceiptKind.Nack
     if (backlog.resend || backlog.waiting.length > 0 || backlog.lost !== undefined) this.#schedule(backlog)
     this.events.emit('room', from)
@@ -164,7 +166,8 @@ export class Outbox {
 
   #seal(tail?: Uint8Array): void {
     if (this.#open === undefined) return
-    const batch: Batch = { serial: this.#serial, body: this.#writer.take(tail), largest: this.#largest }
+    const batch: Batch = { serial: this.#serial, body: this.#writer.take(), largest: this.#largest }
+    if (tail !== undefined) this.#append(batch, tail, this.#open)
     for (const to of this.#open) {
       let backlog = this.#backlogs.get(to)
       if (backlog === undefined) this.#backlogs.set(to, backlog = new Backlog(to))
@@ -173,6 +176,15 @@ export class Outbox {
       if (to !== this.#init.self) this.#trim(backlog)
     }
     this.#open = undefined
+  }
+
+  #append(batch: Batch, payload: Uint8Array, to: readonly Session[]): void {
+    const head = batch.body
+    batch.body = this.#spares.take(head.length + payload.length)
+    batch.body.set(head)
+    batch.body.set(payload, head.length)
+    // A guest could confirm early, and so be sent whatever fills the buffer next.
+    if (!to.some(({ info }) => info.guest)) batch.unconfirmed = to.length
   }
 
   /** The newest batch always stays, and so does as much as the next flush can send. */
@@ -232,6 +244,8 @@ export class Outbox {
     if (to.route === undefined) return
     for (let i = 0; backlog.resend && i < sent.length; i++) {
       const batch = sent.at(i) as Batch
+      // One copy may be confirmed while the other still waits on a link.
+      batch.unconfirmed = undefined
       leave(this.#fitting(batch, to), i === 0 ? 0 : sent.at(i - 1)?.serial ?? 0)
     }
     backlog.resend = false

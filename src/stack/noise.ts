@@ -1,12 +1,15 @@
 import { noise, type NoiseComponents } from '@chainsafe/libp2p-noise'
 import type { ConnectionEncrypter, MessageStream, StreamMessageEvent } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
+import { KiB } from '../base/limits.ts'
 import { decorate } from './decorate.ts'
 
 type Data = StreamMessageEvent['data']
 type Reader = (event: { data: Data }) => void
 
 const LENGTH_BYTES = 2
+/** Above this, the copy costs more than the system calls that it saves. */
+const LARGEST_JOINED = 48 * KiB
 
 /** Stock Noise, spared two costs that it has for each message. The wire is unchanged. */
 export function leanNoise(components: NoiseComponents): ConnectionEncrypter {
@@ -22,7 +25,7 @@ function lean<Stream extends MessageStream>(connection: Stream): Stream {
   let readers = 0
   return decorate(connection, {
     // It hands over a length and a ciphertext, which would be two system calls or WebSocket frames.
-    send: (data) => connection.send(data.subarray()),
+    send: (data) => connection.send(data.byteLength > LARGEST_JOINED ? data : data.subarray()),
     // Its first reader does the handshake, and its second reads everything after that.
     addEventListener(type: string, listener: unknown, options?: unknown) {
       const given = type === 'message' && ++readers === 2 ? withNextLength(listener as Reader) : listener

@@ -4,7 +4,7 @@
 export const sample = (n) => ({ n, name: 'motor', speed: 88.5, ok: true, unit: 'km/h', time: 1766200000000 })
 
 /** One round of large payloads. */
-export const [PAYLOADS, PAYLOAD_BYTES] = [200, 1 << 20]
+export const [PAYLOADS, PAYLOAD_BYTES] = [600, 1 << 20]
 
 /** Keeps `inFlight` echo calls going for `ms`, and checks each answer. */
 export async function runCalls(call, { inFlight, ms }) {
