@@ -23,6 +23,15 @@ async function publish(make, goOn) {
   return n
 }
 
+async function publishAt(perSecond, goOn) {
+  const start = performance.now()
+  let n = 0
+  for (; goOn(); await sleep(1)) {
+    for (const due = (performance.now() - start) * perSecond / 1000; n < due; n++) await node.publish(sample(n))
+  }
+  return n
+}
+
 const jobs = {
   async start({ system, options }) {
     node = await (await import(`./systems/${system}.js`)).start(options)
@@ -51,9 +60,10 @@ const jobs = {
       throw new Error(`Expected ${count} messages, got ${JSON.stringify(got)}`)
     }
   },
-  startFlood() {
+  /** With no rate, as fast as it can. */
+  startFlood(perSecond) {
     const flood = flooding = { on: true }
-    flood.sent = publish(sample, () => flood.on)
+    flood.sent = perSecond ? publishAt(perSecond, () => flood.on) : publish(sample, () => flood.on)
   },
   stopFlood: () => Object.assign(flooding, { on: false }).sent,
 

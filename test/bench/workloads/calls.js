@@ -42,20 +42,19 @@ export async function bulk(results) {
   results.atLeast('1 MiB payloads ÷ a bare stream', medians[PINET]['MB/s'] / medians['bare libp2p stream']['MB/s'], 0.8)
 }
 
-/** The callee publishes to the caller as fast as it can, on the same link. */
+/** The callee publishes to the caller on the same link: 100,000 messages a second, or as many as it can. */
 export async function flood(results) {
   const { hub, spokes: [client] } = await startStar('pinet', 1)
   await client.ask('subscribe')
   const p99 = async () => ({ 'µs p99': (await client.ask('calls', { inFlight: 1, ms: 2000 }))['µs p99'] })
-  const medians = await results.compare('Call latency', {
-    idle: p99,
-    async 'under a flood'() {
-      await hub.ask('startFlood')
-      const latency = await p99()
-      const sent = await hub.ask('stopFlood')
-      await client.ask('expect', sent)
-      return { ...latency, 'messages/s': sent / 2 }
-    }
-  })
-  results.atMost('Call p99 under a flood ÷ idle', medians['under a flood']['µs p99'] / medians.idle['µs p99'], 5)
+  const under = (perSecond) => async () => {
+    await hub.ask('startFlood', perSecond)
+    const latency = await p99()
+    const sent = await hub.ask('stopFlood')
+    await client.ask('expect', sent)
+    return { ...latency, 'messages/s': sent / 2 }
+  }
+  const floods = { 'steady flood': under(100_000), 'unbounded flood': under() }
+  const medians = await results.compare('Call latency', { idle: p99, ...floods })
+  for (const name of Object.keys(floods)) results.atMost(`Call p99, ${name} ÷ idle`, medians[name]['µs p99'] / medians.idle['µs p99'], 5)
 }
