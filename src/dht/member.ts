@@ -60,7 +60,7 @@ export class Member {
       onCaughtUp: () => this.#onCaughtUp(),
       onDone: (wasIdle) => this.#onRepaired(wasIdle)
     })
-    const owner = new Owner({ mesh, replica, copier, share, onMissed: () => share() && repair.wake() })
+    const owner = new Owner({ mesh, roster, replica, copier, share, onMissed: () => share() && repair.wake() })
     const lookup: Operation = ([target]) => this.#lookup(readPosition(target))
     wire.serve('read', { ...owner.reads, lookup })
     wire.serve('write', { ...owner.writes, lookup })

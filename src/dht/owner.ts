@@ -5,16 +5,16 @@ import type { Mesh } from '../mesh/index.ts'
 import type { ServiceContext } from '../mesh/requests/service.ts'
 import type { Session } from '../mesh/session.ts'
 import { type Copier, laterThan } from '../replica/copier.ts'
-import { Deadline } from '../replica/deadline.ts'
-import { type Entry, type Item, PAGE_BYTES, positionOf, readEntries, sizeOf } from '../replica/entry.ts'
+import { Deadline, hasCode } from '../replica/deadline.ts'
+import { type Item, PAGE_BYTES, positionOf, readEntries, sizeOf } from '../replica/entry.ts'
 import { type Backlog, Followers } from '../replica/followers.ts'
-import type { Replica } from '../replica/replica.ts'
+import type { Held, Replica } from '../replica/replica.ts'
 import { readBytes, readCount, readKey, readList } from '../replica/shapes.ts'
 import { merged } from '../replica/values.ts'
 import type { Operation } from '../replica/wire.ts'
 import { covers, spansOf } from './circle.ts'
 import { packKey, readPosition, unpackKey } from './messages.ts'
-import { DHT } from './roster.ts'
+import { DHT, type Roster } from './roster.ts'
 import type { Share } from './seat.ts'
 
 /** The owner gives up a little before its client does, so that the client hears why. */
@@ -24,6 +24,7 @@ const MOST_KEYS = 2048
 
 export interface OwnerInit {
   readonly mesh: Mesh
+  readonly roster: Roster
   readonly replica: Replica
   readonly copier: Copier
   share(): Share | undefined
@@ -88,7 +89,7 @@ export class Owner {
     if (share === undefined || !keys.every((key) => covers(share, replica.get(key)?.position ?? positionOf(key)))) {
       return null
     }
-    const latest = (): Entry | undefined => replica.get(keys[0] ?? '')
+    const latest = (): Held | undefined => replica.get(keys[0] ?? '')
     const before = latest()
     const read = async (from: Session): Promise<void> => {
       const versions = readEntries(await copier.ask(from, ['versions', keys], deadline.left))
@@ -121,10 +122,27 @@ export class Owner {
 
     const copies = share.replicas.map((to) => copier.put(to, entries, deadline.left))
     Promise.all(copies).catch(this.#init.onMissed)
-    await Promise.all([replica.saved, this.#majority(copies).catch((cause: unknown) => {
-      throw this.#noQuorum(share, 'A write may still take effect', cause)
-    })])
+    const failed = (cause: unknown): PinetError => this.#noQuorum(share, 'A write may still take effect', cause)
+    const copied = this.#majority(copies).catch((cause: unknown) => this.#copyAnew(entries, deadline, cause, failed))
+    await Promise.all([replica.saved, copied])
     return [result]
+  }
+
+  /** Members left the ring under a write that is decided. Copying it again is harmless, so it goes to their heirs. */
+  async #copyAnew(
+    entries: Held[], deadline: Deadline, cause: unknown, failed: (cause: unknown) => PinetError
+  ): Promise<void> {
+    const { mesh, roster, copier } = this.#init
+    if (!hasCode(cause, 'PEER_LOST')) throw failed(cause)
+    await deadline.pause(() => failed(cause))
+    if (roster.members.length === 0) throw failed(cause)
+    await Promise.all(roster.placements().map((placement) => {
+      const covered = entries.filter(({ position }) => covers(placement, position))
+      const copies = placement.replicas.map(async ({ session }) => {
+        if (session !== mesh.self) await copier.put(session, covered, deadline.left)
+      })
+      return this.#atLeast((copies.length >> 1) + 1, copies)
+    })).catch((next: unknown) => this.#copyAnew(entries, deadline, next, failed))
   }
 
   /** This member's own copy is the one more that makes it a majority. */

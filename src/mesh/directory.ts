@@ -4,7 +4,7 @@ import { now } from '../base/time.ts'
 import type { Link } from '../link/link.ts'
 import type { Change, RecordUpdate } from './record.ts'
 import { findRoutes, type LinkTo } from './routes.ts'
-import { type OfferKind, Session } from './session.ts'
+import { bootOfLink, type OfferKind, Session } from './session.ts'
 import { checkWeight, weightOf } from './weight.ts'
 
 /** Absent peers whose records, and so whose replay buffers, are kept. */
@@ -13,6 +13,8 @@ const MOST_ABSENT = 32
 const GRACE_MS = 2000
 /** An expired session is a few hundred bytes, which keep its messages from ever arriving twice. */
 const MOST_EXPIRED = 1024
+/** From this size on, finding routes anew for each link that comes up would be most of the cost of a start. */
+const LARGE_MESH = 24
 const MOST_SESSIONS = 8192
 const MOST_OFFERS = 250_000
 const MOST_KINDS = 64
@@ -48,6 +50,7 @@ export class Directory {
   #changed = false
   #linksChanged = false
   #linkLost = false
+  #hasShortcuts = false
 
   constructor(self: Session, linkTo: LinkTo) {
     this.self = self
@@ -136,8 +139,15 @@ export class Directory {
     if (index.size > 0) this.#offering.set(kind, index)
     else this.#offering.delete(kind)
     this.#changed = true
-    if (kind === 'link' || kind === 'state') this.relink(!present)
+    if (kind === 'link' && present && this.#isShortcut(session, name)) this.#hasShortcuts = true
+    else if (kind === 'link' || kind === 'state') this.relink(!present)
     this.events.emit('offer', session, kind, name, present)
+  }
+
+  /** A new link between two other peers that are both reachable can only shorten routes, and so can wait. */
+  #isShortcut(session: Session, link: string): boolean {
+    return this.#reachable.size > LARGE_MESH && session.route !== undefined &&
+      this.#sessions.get(bootOfLink(link))?.route !== undefined
   }
 
   relink(lost: boolean): void {
@@ -155,8 +165,9 @@ export class Directory {
     this.events.emit('change', rerouted)
   }
 
-  /** Expires peers that have been away for longer than `keepMs`, or that are too many. */
+  /** Expires peers that have been away for longer than `keepMs`, or that are too many, and takes in shortcuts. */
   sweep(keepMs: number): void {
+    if (this.#hasShortcuts) this.relink(false)
     const time = now()
     const away = [...this.#sessions.values()].filter(({ route }) => route === undefined)
     away.sort((a, b) => b.lostAt - a.lostAt)
@@ -189,6 +200,7 @@ export class Directory {
   }
 
   #reroute(): void {
+    this.#hasShortcuts = false
     const { paths, unknown } = findRoutes(this.self, this.#sessions, this.#linkTo)
     const lost = [...this.#reachable].filter((session) => !paths.has(session))
     const found = [...paths.keys()].filter((session) => !this.#reachable.has(session))

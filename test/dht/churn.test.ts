@@ -36,6 +36,25 @@ test('keys stay readable and merges stay atomic while six join at once and then 
   expect([...data].filter(([key, value]) => all.get(key) !== value)).toEqual([])
 })
 
+test('a write is completed when most of its replicas leave between its read and its copies', async () => {
+  const { network, peers } = await ring(5)
+  const [owner, ...others] = byName(peers, (await peers[0].dht.lookup('key')).replicas)
+  await contents(owner)
+  await owner.dht.get('key')
+  const written = owner.dht.set('key', 1)
+  // The read goes out and comes back, and the copies are held.
+  const served = others.map((peer) => peer.stats().requestsServed)
+  network.hold(others, owner, { oneWay: true })
+  await until(() => others.every((peer, i) => peer.stats().requestsServed > served[i]))
+  network.heal()
+  network.hold(owner, others, { oneWay: true })
+  await until(() => owner.dht.ring().stored === 1)
+  const leaves = others.slice(1).map(({ dht }) => dht.leave())
+  network.heal()
+  await Promise.all([written, ...leaves])
+  expect([await others[0].dht.get('key'), others[0].dht.ring().stored]).toEqual([1, 1])
+})
+
 test('a member that joins straight after a write reads it, over a slow link too', async () => {
   const network = memory()
   const [a, b] = await graph(network, 2, [[0, 1]], PATIENT)

@@ -73,6 +73,7 @@ test.for([TCP, WS])('row 18, %s: stop() in mid-dial and mid-call lets the proces
       timeoutMs: 1e6, deadAfterMs: 1e6, limits: { handshakeMs: 600_000 }
     })
     const call = peer.call('hang').catch((error) => error.code)
+    peer.on('error', ({ message }) => console.log(message.split('.')[0]))
     process.once('SIGUSR2', async () => {
       peer.broadcast('never confirmed')
       await peer.stop()
@@ -86,7 +87,7 @@ test.for([TCP, WS])('row 18, %s: stop() in mid-dial and mid-call lets the proces
   await spawn({ connect: stranger.address })
   await until(() => stranger.open > 0 && dialling.open > 0 && car.stats().requestsServed > 0)
   expect(await child.kill('SIGUSR2')).toBe(0)
-  expect(child.output).toBe(`${address}\nSTOPPED stopped\n`)
+  expect(child.output).toBe(`${address}\nStopped before "car" had confirmed all messages\nSTOPPED stopped\n`)
   expect((await spawn({ listen: address })).addresses).toEqual([address])
 })
 

@@ -13,7 +13,9 @@ export async function start({ count }) {
     address: peers[0].addresses[0],
     jobs: {
       async converge({ seed, total }) {
-        await Promise.all(peers.filter(({ addresses }) => addresses[0] !== seed).map((peer) => peer.connect(seed)))
+        // As the `connect` option would, since with so many on one core a handshake can run out of time.
+        const join = (peer) => peer.connect(seed).catch(() => join(peer))
+        await Promise.all(peers.filter(({ addresses }) => addresses[0] !== seed).map(join))
         await until(() => peers.every((peer) => peer.peers().length === total - 1 && peer.links().length >= 4))
       },
       bytes: () => peers.reduce((sum, peer) => sum + peer.stats().bytesSent, 0),
