@@ -59,7 +59,7 @@ export class SegmentWriter {
     this.#large = false
     this.#add(Lane.Link, Infinity)
     this.#add(Lane.Records, Infinity)
-    this.#add(Lane.Calls, this.window.room + CALL_ALLOWANCE)
+    if (this.#add(Lane.Calls, this.window.room + CALL_ALLOWANCE)) this.window.hurry()
     const first = this.#turn
     for (let i = 0; i < TURNS.length; i++) {
       const turn = (first + i) % TURNS.length

@@ -10,6 +10,9 @@ export const CONFIRM_BYTES = SMALLEST / 4
 /** Queueing delay that telemetry may add beyond twice the idle round trip. A large payload needs more to flow. */
 const SLACK_MS = 0.2
 const LARGE_SLACK_MS = 3
+/** The same on a link that has carried no call for `CALLS_MS`, where throughput matters more. */
+const EASY_SLACK_MS = 10
+const CALLS_MS = 2000
 /** The idle round trip is the least one seen. After this long it is measured afresh, since it can also rise. */
 const MEMORY_MS = 5000
 /** The window while that is done. With more in flight, the link's own queue would pass for distance. */
@@ -29,6 +32,7 @@ export class Window {
   #idleSince = 0
   #probing = false
   #size = SMALLEST
+  #hurriedAt = -Infinity
 
   get size(): number {
     return this.#probing ? PROBING : this.#size
@@ -36,6 +40,11 @@ export class Window {
 
   get room(): number {
     return this.size - (this.#sent - this.#confirmed)
+  }
+
+  /** A call is leaving, and others may follow: keep the queue ahead of them short. */
+  hurry(): void {
+    this.#hurriedAt = now()
   }
 
   wrote(bytes: number, large = false): void {
@@ -55,7 +64,8 @@ export class Window {
     if (write === undefined) return
     const delay = now() - write.time
     this.observe(delay, write.inFlight)
-    const target = 2 * this.#idleMs + (write.large ? LARGE_SLACK_MS : SLACK_MS)
+    const slack = write.time - this.#hurriedAt > CALLS_MS ? EASY_SLACK_MS : write.large ? LARGE_SLACK_MS : SLACK_MS
+    const target = 2 * this.#idleMs + slack
     if (write.inFlight < this.#size / 2) return
     const size = delay > target ? Math.min(this.#size, write.inFlight * target / delay) : this.#size + gained / 2
     this.#size = Math.floor(Math.max(SMALLEST, Math.min(LARGEST, size)))

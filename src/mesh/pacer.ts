@@ -7,7 +7,7 @@ import type { Session } from './session.ts'
 
 const READY: Promise<void> = Promise.resolve()
 /** A loop that awaits each send lets sockets and timers run after this much. */
-const TURN_BYTES = 24 * KiB
+const TURN_BYTES = 60 * KiB
 const ENTRY_BYTES = 32
 /** How long one peer may hold a sender back before the sender goes on without it. */
 const PATIENCE_MS = 500
