@@ -12,6 +12,10 @@ export function utf8(text: string): Uint8Array {
   return encoder.encode(text)
 }
 
+export function decodeUtf8(bytes: Uint8Array, start: number, end: number): string {
+  return decoder.decode(bytes.subarray(start, end))
+}
+
 /** Builds a frame in a buffer that is used again for the next one. */
 export class Writer {
   #bytes = new Uint8Array(1024)
@@ -131,9 +135,14 @@ const LONGEST_CACHED = 128
 /** The same few names arrive all the time. Finding the string again is much cheaper than decoding and hashing it. */
 export class TextCache {
   readonly #slots = new Array<string>(CACHE_SLOTS).fill('')
+  readonly #decode: typeof decodeUtf8
+
+  constructor(decode = decodeUtf8) {
+    this.#decode = decode
+  }
 
   decode(bytes: Uint8Array, start: number, end: number): string {
-    if (end - start > LONGEST_CACHED) return decoder.decode(bytes.subarray(start, end))
+    if (end - start > LONGEST_CACHED) return this.#decode(bytes, start, end)
     let hash = 0
     for (let i = start; i < end; i++) hash = Math.imul(hash, 31) + (bytes[i] ?? 0) | 0
     const slot = hash & (CACHE_SLOTS - 1)
@@ -143,6 +152,6 @@ export class TextCache {
       const unit = known.charCodeAt(i)
       same = unit < 0x80 && unit === bytes[start + i]
     }
-    return same ? known : (this.#slots[slot] = decoder.decode(bytes.subarray(start, end)))
+    return same ? known : (this.#slots[slot] = this.#decode(bytes, start, end))
   }
 }

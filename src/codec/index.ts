@@ -1,10 +1,8 @@
-import { Decoder, Encoder, ExtData } from '@msgpack/msgpack'
-import { NO_BYTES } from '../base/bytes.ts'
+import { Encoder } from '@msgpack/msgpack'
 import { malformed, messageOf, PinetError } from '../base/errors.ts'
 import { DEFAULT_LIMITS, type Limits, MiB } from '../base/limits.ts'
 import { Flattener } from './flatten.ts'
-import { revive } from './revive.ts'
-import { Survey } from './survey.ts'
+import { Parser } from './parser.ts'
 
 /** An encoder keeps its largest buffer, so it is replaced after a value above this size. */
 const LARGEST_KEPT = 2 * MiB
@@ -16,14 +14,13 @@ const HEADER_BYTES = 5
 export class Codec {
   readonly #limits: Limits
   readonly #flattener: Flattener
-  readonly #survey: Survey
-  readonly #decoder = createDecoder()
+  readonly #parser: Parser
   #encoder = createEncoder()
 
   constructor(limits: Limits = DEFAULT_LIMITS) {
     this.#limits = limits
     this.#flattener = new Flattener(limits)
-    this.#survey = new Survey(limits)
+    this.#parser = new Parser(limits)
   }
 
   /** The result is overwritten by the next encoding: copy it at once, or use `encode`. */
@@ -41,10 +38,8 @@ export class Codec {
   /** Throws only `PinetError`: `TOO_LARGE` past a limit, else `INVALID`. */
   decode(bytes: Uint8Array): unknown {
     checkSize(bytes, this.#limits.maxMessageBytes)
-    const plain = this.#survey.isPlain(bytes)
     try {
-      const value = this.#decoder.decode(bytes)
-      return plain ? value : revive(value)
+      return this.#parser.parse(bytes)
     } catch (thrown) {
       throw thrown instanceof PinetError ? thrown : malformed(messageOf(thrown).slice(0, 200))
     }
@@ -58,13 +53,6 @@ export function fits(size: number, limit: number): boolean {
 export function checkSize(bytes: Uint8Array, limit: number, whose = 'the'): void {
   if (fits(bytes.length, limit)) return
   throw new PinetError('TOO_LARGE', `The value takes ${bytes.length} bytes and ${whose} limit is ${limit}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
-}
-
-/** Tags are empty, so one object serves for all of a type. The library would keep two for each. */
-function createDecoder(): Decoder {
-  const tags: ExtData[] = []
-  const decode = (_data: Uint8Array, type: number): ExtData => tags[type & 0xff] ??= new ExtData(type, NO_BYTES)
-  return new Decoder({ extensionCodec: { decode, tryToEncode: () => null } })
 }
 
 function createEncoder(): Encoder {

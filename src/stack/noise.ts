@@ -24,14 +24,25 @@ export function leanNoise(components: NoiseComponents): ConnectionEncrypter {
 function lean<Stream extends MessageStream>(connection: Stream): Stream {
   let readers = 0
   return decorate(connection, {
-    // It hands over a length and a ciphertext, which would be two system calls or WebSocket frames.
-    send: (data) => connection.send(data.byteLength > LARGEST_JOINED ? data : data.subarray()),
+    // It hands over a length and a ciphertext in pieces.
+    send: (data) => connection.send(joinSmall(data)),
     // Its first reader does the handshake, and its second reads everything after that.
     addEventListener(type: string, listener: unknown, options?: unknown) {
       const given = type === 'message' && ++readers === 2 ? withNextLength(listener as Reader) : listener
       Reflect.apply(connection.addEventListener, connection, [type, given, options])
     }
   })
+}
+
+/** Each piece is a system call. A large message keeps its large piece apart, and the headers before it are joined. */
+function joinSmall(data: Data): Data {
+  if (data instanceof Uint8Array || data.byteLength <= LARGEST_JOINED) return data.subarray()
+  let headBytes = 0
+  for (const piece of data) {
+    if (piece.length > KiB) break
+    headBytes += piece.length
+  }
+  return new Uint8ArrayList(data.subarray(0, headBytes), data.sublist(headBytes))
 }
 
 /**

@@ -1,4 +1,6 @@
+import { isDeepStrictEqual } from 'node:util'
 import { deflateRawSync } from 'node:zlib'
+import { decode as unpack, encode as pack } from '@msgpack/msgpack'
 import fc from 'fast-check'
 import { afterEach, expect, test } from 'vitest'
 import { zlibCompression } from '../../node/natives.ts'
@@ -51,6 +53,17 @@ test('any bytes are refused, or give a plain value that can be sent on', () => c
   const decoded = attempt(() => codec.decode(given))
   if (decoded !== REFUSED) expect(spelt(codec.decode(codec.encode(decoded)))).toEqual(spelt(decoded))
 })))
+
+test('numbers, text and lengths of every width are read as the MessagePack library reads them', () => {
+  const edge = fc.tuple(fc.constantFrom(1, -1), fc.nat(53), fc.integer({ min: -1, max: 1 })).map(([sign, bits, off]) => sign * 2 ** bits + off)
+  const sized = fc.constantFrom(15, 16, 31, 32, 150, 151, 255, 256, 65_535, 65_536).chain((length) => fc.constantFrom(
+    'é'.repeat(length >> 1) + 'x'.repeat(length & 1), new Uint8Array(length), range(length), { ...range(length) }))
+  const plain = fc.oneof({ arbitrary: fc.oneof(edge, fc.double(), fc.string({ unit: 'binary' })), weight: 30 }, { arbitrary: sized, weight: 1 })
+  return check(fc.property(plain, fc.boolean(), (given, forceFloat32) => {
+    const packed = pack(given, { forceFloat32 })
+    expect(isDeepStrictEqual(codec.decode(packed), unpack(packed))).toBe(true)
+  }))
+})
 
 test('sender and receiver agree on what is within the limits', () => {
   const limits = fc.record({ maxDepth: fc.integer({ min: 1, max: 4 }), maxObjects: fc.integer({ min: 1, max: 12 }) })

@@ -1,31 +1,18 @@
-import { ExtData } from '@msgpack/msgpack'
-import { isArray, isObject } from '../base/checks.ts'
 import { malformed, PinetError } from '../base/errors.ts'
 import { now } from '../base/time.ts'
 import { Tag } from './tags.ts'
 
 /** Engines hash numbers with no secret, so chosen keys can make a Set or a Map take hours to fill. */
-const FILLING_MS = 2000
+export const FILLING_MS = 2000
 const KEYS_PER_LOOK = 128
 /** A longer pause may be a frozen process, and counts only as this. */
 const LONGEST_PAUSE_MS = 100
 
-interface Budget { ms: number }
+/** The time that one value has left for filling its Sets and Maps. */
+export interface Budget { ms: number }
 
-/** Undoes `Flattener`, in place. Bytes are copied, so that no caller shares the buffer of a frame. */
-export function revive(value: unknown, budget: Budget = { ms: FILLING_MS }): unknown {
-  if (value instanceof Uint8Array) return new Uint8Array(value)
-  if (isArray(value)) {
-    const first = value[0]
-    if (first instanceof ExtData) return untag(first.type, value.slice(1).map((item) => revive(item, budget)), budget)
-    for (let i = 0; i < value.length; i++) value[i] = revive(value[i], budget)
-  } else if (isObject(value)) {
-    for (const key of Object.keys(value)) value[key] = revive(value[key], budget)
-  }
-  return value
-}
-
-function untag(tag: Tag, items: unknown[], budget: Budget): unknown {
+/** The value that `Flattener` sent as these items. */
+export function untag(tag: Tag, items: unknown[], budget: Budget): unknown {
   const [first] = items
   if (tag === Tag.Undefined) return undefined
   if (tag === Tag.NegativeZero) return -0
