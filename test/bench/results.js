@@ -15,13 +15,13 @@ export class Results {
   }
 
   /**
-   * Runs each contender once to warm up, then in interleaved rounds, so that a slow minute harms all alike. A run gives
+   * Warms each contender up, then runs them in interleaved rounds, so that a slow minute harms all alike. A run gives
    * `{ unit: value }`. Returns the medians by contender and unit.
    */
-  async compare(work, contenders, { rounds = this.rounds, warmUp = true } = {}) {
+  async compare(work, contenders, { rounds = this.rounds, warmUps = 2 } = {}) {
     const entries = Object.entries(contenders)
     const samples = entries.map(() => [])
-    if (warmUp) for (const [, run] of entries) await run()
+    for (const [, run] of entries) for (let i = 0; i < warmUps; i++) await run()
     for (let round = 0; round < rounds; round++) {
       for (let turn = 0; turn < entries.length; turn++) {
         const index = (round + turn) % entries.length

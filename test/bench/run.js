@@ -11,11 +11,11 @@ import { idle, start } from './workloads/footprint.js'
 import { keys, peers, subscriptions } from './workloads/growth.js'
 
 const workloads = { calls, topics, broadcast, dht, bulk, flood, browser, idle, start, bundle, peers, subscriptions, keys }
-const usage = `npm run bench -- [workload…] [--rounds 3] [--json] [--chart file.svg]\nWorkloads: ${Object.keys(workloads).join(', ')}`
+const usage = `npm run bench -- [workload…] [--rounds 5] [--json] [--chart file.svg]\nWorkloads: ${Object.keys(workloads).join(', ')}`
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '3' }, json: { type: 'boolean' }, chart: { type: 'string' }, help: { type: 'boolean' } }
+  options: { rounds: { type: 'string', default: '5' }, json: { type: 'boolean' }, chart: { type: 'string' }, help: { type: 'boolean' } }
 })
 if (values.help || !/^[1-9]\d*$/.test(values.rounds) || positionals.some((name) => !Object.hasOwn(workloads, name))) {
   console.error(usage)

@@ -56,7 +56,7 @@ export async function bundle(results) {
     'the prebuilt file': () => kB(readFileSync('dist/pinet-mesh.js')),
     'bundled by esbuild': async () =>
       kB((await build({ stdin, bundle: true, minify: true, format: 'esm', write: false })).outputFiles[0].contents)
-  }, { rounds: 1, warmUp: false })
+  }, { rounds: 1, warmUps: 0 })
   results.atMost('Bundle, kB gzipped', medians['bundled by esbuild']['kB gzipped'], 170)
   results.atMost('The prebuilt file, as an aim', medians['the prebuilt file']['kB gzipped'], 100)
 }

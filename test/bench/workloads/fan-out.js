@@ -14,7 +14,7 @@ async function deliveryRate(sender, receivers, count) {
 const ratioOf = (medians, unit, rival) => medians[PINET][unit] / medians[rival][unit]
 
 export async function topics(results) {
-  for (const [subscribers, count] of [[1, 200_000], [8, 50_000]]) {
+  for (const [subscribers, count] of [[1, 200_000], [8, 100_000]]) {
     const work = `A topic to ${subscribers} subscriber${subscribers > 1 ? 's' : ''}`
     const stars = {
       [PINET]: await startStar('pinet', subscribers),
@@ -44,7 +44,7 @@ export async function broadcast(results) {
     // Duplicates are still under way after the last delivery, and must not be charged to the next contender.
     await sleep(1000)
     return rate
-  }))
+  }), { warmUps: 1 })
   results.atLeast('Broadcast ÷ signed gossipsub', ratioOf(medians, 'deliveries/s', 'gossipsub, signed'), 20)
   results.atLeast('Broadcast ÷ unsigned gossipsub', ratioOf(medians, 'deliveries/s', 'gossipsub, unsigned'), 1)
 }
@@ -61,7 +61,7 @@ export async function dht(results) {
       'sets/s': count / await secondsOf(() => nodes[0].ask('setKeys', keys)),
       'gets/s': count / await secondsOf(() => nodes[8].ask('getKeys', keys))
     }
-  }))
+  }), { warmUps: 1 })
   results.atLeast('DHT set ÷ kad-dht', ratioOf(medians, 'sets/s', 'kad-dht'), 10)
   results.atLeast('DHT get ÷ kad-dht', ratioOf(medians, 'gets/s', 'kad-dht'), 10)
 }
