@@ -25,7 +25,9 @@ export function App({ simulation, target }: { simulation?: Simulation, target?: 
         <nav aria-label="Sections">
           <a href="#mesh" onClick={jump}>The mesh</a>
           <a href="#ring" onClick={jump}>The ring</a>
-          <a href="#own" onClick={jump} className="button">Connect to my own</a>
+          <a href="#own" onClick={jump} className="button" aria-label="Connect to my own">
+            <span>Connect<span className="wide"> to my own</span></span>
+          </a>
         </nav>
         <ThemeSwitch />
       </header>

@@ -130,7 +130,10 @@ export class Owner {
 
   /** Members left the ring under a write that is decided. Copying it again is harmless, so it goes to their heirs. */
   async #copyAnew(
-    entries: Held[], deadline: Deadline, cause: unknown, failed: (cause: unknown) => PinetError
+    entries: Held[],
+    deadline: Deadline,
+    cause: unknown,
+    failed: (cause: unknown) => PinetError
   ): Promise<void> {
     const { mesh, roster, copier } = this.#init
     if (!hasCode(cause, 'PEER_LOST')) throw failed(cause)

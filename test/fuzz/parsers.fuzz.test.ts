@@ -55,10 +55,11 @@ test('any bytes are refused, or give a plain value that can be sent on', () => c
 })))
 
 test('numbers, text and lengths of every width are read as the MessagePack library reads them', () => {
-  const edge = fc.tuple(fc.constantFrom(1, -1), fc.nat(53), fc.integer({ min: -1, max: 1 })).map(([sign, bits, off]) => sign * 2 ** bits + off)
-  const sized = fc.constantFrom(15, 16, 31, 32, 150, 151, 255, 256, 65_535, 65_536).chain((length) => fc.constantFrom(
-    'é'.repeat(length >> 1) + 'x'.repeat(length & 1), new Uint8Array(length), range(length), { ...range(length) }))
-  const plain = fc.oneof({ arbitrary: fc.oneof(edge, fc.double(), fc.string({ unit: 'binary' })), weight: 30 }, { arbitrary: sized, weight: 1 })
+  const edge = fc.tuple(fc.constantFrom(1, -1), fc.nat(53), fc.nat(2)).map(([sign, bits, off]) => sign * 2 ** bits + off - 1)
+  const ofLength = (length) =>
+    ['é'.repeat(length >> 1) + 'x'.repeat(length & 1), new Uint8Array(length), range(length), { ...range(length) }]
+  const sized = fc.constantFrom(...[15, 16, 31, 32, 150, 151, 255, 256, 65_535, 65_536].flatMap(ofLength))
+  const plain = mostly(fc.oneof(edge, fc.double(), fc.string({ unit: 'binary' })), sized)
   return check(fc.property(plain, fc.boolean(), (given, forceFloat32) => {
     const packed = pack(given, { forceFloat32 })
     expect(isDeepStrictEqual(codec.decode(packed), unpack(packed))).toBe(true)
