@@ -1,7 +1,24 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { tempFolder } from '../storage/folders.ts'
 import { runScript } from '../support/child.ts'
 
+/** What a heap snapshot holds, less V8's code and its bookkeeping, which grow for as long as functions turn hot. */
+function dataIn(path) {
+  const { nodes, snapshot: { meta: { node_fields: fields, node_types: [types] } } } = JSON.parse(readFileSync(path, 'utf8'))
+  const data = { objects: 0, bytes: 0 }
+  for (let at = 0; at < nodes.length; at += fields.length) {
+    if (['code', 'hidden'].includes(types[nodes[at]])) continue
+    data.objects++
+    data.bytes += nodes[at + fields.indexOf('self_size')]
+  }
+  return data
+}
+
 test('row 19: 1,000 reconnects leave the heap, sockets and listeners flat', { timeout: 180_000 }, async () => {
+  const folder = tempFolder()
+  const [before, after] = ['before', 'after'].map((name) => join(folder, name))
   const child = runScript(`
     import v8 from 'node:v8'
     process.on('warning', (warning) => console.log(warning))
@@ -10,7 +27,7 @@ test('row 19: 1,000 reconnects leave the heap, sockets and listeners flat', { ti
     const ui = await createPeer(options)
     car.vars.define('speed', 0)
     ui.vars.watch('speed', () => {})
-    async function cycle(count) {
+    async function cycle(count, snapshot) {
       for (let i = 0; i < count; i++) {
         await ui.connect(car.addresses[i % 2])
         await ui.disconnect('car')
@@ -19,17 +36,16 @@ test('row 19: 1,000 reconnects leave the heap, sockets and listeners flat', { ti
       while (sockets() > 0) await new Promise((resolve) => setTimeout(resolve, 10))
       // libp2p ties a timer of three times handshakeMs to each dial, which holds a few KiB until it fires.
       for (const ms of [6100, 10]) await new Promise((resolve) => setTimeout(resolve, ms)).then(() => gc())
-      // Less the code that is still being compiled as functions turn hot.
-      const code = v8.getHeapCodeStatistics()
-      const heap = process.memoryUsage().heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size
-      return { heap, handles: process.getActiveResourcesInfo().length }
+      v8.writeHeapSnapshot(snapshot)
+      return process.getActiveResourcesInfo().length
     }
-    const before = await cycle(200)
-    const after = await cycle(800)
-    console.log(JSON.stringify({ heap: after.heap - before.heap, handles: after.handles - before.handles }))
+    const handles = await cycle(200, ${JSON.stringify(before)})
+    console.log(await cycle(800, ${JSON.stringify(after)}) - handles)
     await Promise.all([car.stop(), ui.stop()])`)
   expect(await child.exited, child.output).toBe(0)
-  const { heap, handles } = JSON.parse(child.output)
-  expect(heap / 800).toBeLessThan(1000)
-  expect(handles).toBeLessThan(10)
+  const [first, last] = [before, after].map(dataIn)
+  expect((last.objects - first.objects) / 800).toBeLessThan(0.5)
+  // Weak tables keep the size that they once needed, which depends on when the collector ran.
+  expect((last.bytes - first.bytes) / 800).toBeLessThan(1000)
+  expect(JSON.parse(child.output)).toBeLessThan(10)
 })
