@@ -14,8 +14,8 @@ import { type Change, RecordCodec, type RecordUpdate } from './record.ts'
 import { linkName, type OfferKind, type Session } from './session.ts'
 
 interface Neighbour {
-  /** The version of each record that it is known to have. */
-  readonly has: Map<Session, number>
+  /** The version of each record that it is known to have. Weak, since a goodbye can come after its peer was lost. */
+  readonly has: WeakMap<Session, number>
   readonly ready: PromiseWithResolvers<void>
   greeted: boolean
 }
@@ -107,7 +107,7 @@ export class Gossip {
     const ready = Promise.withResolvers<void>()
     const timer = after(syncMs, () => link.close(new PinetError('TIMEOUT', `it sent no records for ${syncMs} ms.`)))
     ready.promise.catch(() => {}).finally(() => clearTimeout(timer))
-    this.#neighbours.set(link, { has: new Map(), ready, greeted: false })
+    this.#neighbours.set(link, { has: new WeakMap(), ready, greeted: false })
     this.announce('link', linkName(link.remote.boot), true)
     this.#directory.relink(false)
     this.#flushSoon()
