@@ -31,6 +31,8 @@ export class Repair {
   #round?: AbortController
   #again = false
   #failures = 0
+  /** Since the ring last changed. */
+  #hasAlerted = false
   #timer?: Timer
 
   constructor(init: RepairInit) {
@@ -42,6 +44,7 @@ export class Repair {
     this.#round?.abort()
     this.#round = undefined
     this.#failures = 0
+    this.#hasAlerted = false
     clearTimeout(this.#timer)
   }
 
@@ -82,7 +85,7 @@ export class Repair {
         share.unheard.delete(source)
       }
       this.#init.onCaughtUp()
-      await this.#push(share, share.replicas, signal)
+      await Promise.all([this.#push(share, share.replicas, signal), this.#alertOwners(signal)])
     }
     for (const placement of roster.placements()) {
       const keepers = placement.replicas.map(({ session }) => session)
@@ -93,6 +96,19 @@ export class Repair {
       signal.throwIfAborted()
       for (const entry of strays) replica.drop(entry)
     }
+  }
+
+  /**
+   * This member may have written other owners' keys while it could not reach them. They need not have noticed the
+   * break, so each one whose keys it keeps is asked to compare copies.
+   */
+  async #alertOwners(signal: AbortSignal): Promise<void> {
+    const { self, roster, copier } = this.#init
+    if (this.#hasAlerted) return
+    await Promise.all(roster.placements().map(({ replicas: [owner, ...others] }) =>
+      owner !== undefined && others.some(({ session }) => session === self) &&
+      copier.ask(owner.session, ['pull'], { timeoutMs: Infinity, signal })))
+    this.#hasAlerted = !signal.aborted
   }
 
   /** One member that fails does not keep the others from getting their copies. */

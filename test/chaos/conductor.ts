@@ -15,6 +15,7 @@ const COMMON = { secret: 'the secret of the chaos run', deadAfterMs: 4000 }
 /** These keep so little for a peer that is away that an outage overflows the buffer, or outlasts it. */
 const LIMITS = { n1: { replayBytes: 2048 }, n2: { replayMs: 2000 }, n6: { replayBytes: 2048, replayMs: 4000 } }
 const SETTLE_MS = 60_000
+const SLOW_MS = 10_000
 
 /** One chaos run. The history of one that fails stays in `folder`. */
 export async function chaos({ seed, seconds, createNetwork = loopback }) {
@@ -49,6 +50,7 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
       await sleep(500)
       states = [...earlier, ...(await askAll('state')).map((state) => ({ ...state, phase }))]
       broken = check(await history())
+      if (broken.length > 0 && time() - begin > SLOW_MS) figures.slowToHeal = broken[0].detail
     } while (broken.some(({ canHeal }) => canHeal) && time() - begin < SETTLE_MS)
     figures[`${phase}Ms`] ??= Math.round(time() - begin)
     return broken.length === 0
