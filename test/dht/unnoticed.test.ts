@@ -11,6 +11,8 @@ test('writes from a partition that only one side noticed reach the other side at
   await Promise.all([writer, unaware].flatMap((peer) => [peer.dht.join(), peer.sharedMap('crew').ready]))
   await writer.dht.set('before', 0)
   await repaired([writer, unaware], 1)
+  const heard = new Set()
+  await unaware.dht.watch(({ key }) => heard.add(key)).ready
   const left = record(unaware, 'leave')
 
   // The old link still looks alive at the far end when the new one comes up.
@@ -20,5 +22,7 @@ test('writes from a partition that only one side noticed reach the other side at
   await writer.connect(unaware.addresses[0])
 
   await expect.poll(() => [unaware.dht.ring().stored, unaware.sharedMap('crew').get('driver')]).toEqual([21, 1])
+  await writer.dht.setMany(numbered(20, 'later'))
+  await expect.poll(() => [...numbered(20, 'later').keys()].filter((key) => !heard.has(key))).toEqual([])
   expect(left).toEqual([])
 })
