@@ -5,7 +5,7 @@ import { type Limits, MiB } from '../base/limits.ts'
 import { Tag } from './tags.ts'
 
 /** The library writes shorter strings unit by unit, which alters nothing. */
-const LONGEST_VERBATIM_TEXT = 50
+export const LONGEST_VERBATIM_TEXT = 50
 const UNSAFE_TEXT = /^\uFEFF|\p{Cs}/u
 
 const tagged = (tag: Tag, items: unknown[] = []): unknown[] => [new ExtData(tag, NO_BYTES), ...items]

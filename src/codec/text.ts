@@ -1,7 +1,8 @@
 import { decodeUtf8, TextCache } from '../base/bytes.ts'
+import { LONGEST_VERBATIM_TEXT } from './flatten.ts'
 
-/** The encoder writes text of up to 50 units one unit at a time, so an unpaired surrogate in it takes three bytes. */
-const LONGEST_VERBATIM_BYTES = 150
+/** The encoder writes short text one unit at a time, so an unpaired surrogate in it takes three bytes. */
+const LONGEST_VERBATIM_BYTES = 3 * LONGEST_VERBATIM_TEXT
 /** Keys and short words come again and again, and a string that was a key before is a much faster key. */
 const LONGEST_CACHED_BYTES = 24
 
