@@ -6,7 +6,7 @@ import type { PeerOptions } from '../src/api/options.ts'
 import type { Peer } from '../src/api/peer.ts'
 import { checkKeys } from '../src/base/arguments.ts'
 import { invalid } from '../src/base/errors.ts'
-import { type Address, isWildcard } from '../src/link/address.ts'
+import { type Address, isWildcard } from '../src/link/index.ts'
 import { startPeer } from '../src/peer/index.ts'
 import { NODE_KEYS, parseAddresses, resolveSettings } from '../src/peer/settings.ts'
 import { createStack } from '../src/stack/index.ts'
@@ -54,14 +54,14 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
     signer: nativeSigner(key),
     compression: zlibCompression,
     checkDial,
-    async start(mesh) {
+    async start(peer) {
       const bound: Address[] = []
       for (const address of wanted) bound.push(await listen(stack, address))
       bound.push(...await discovery?.listen(stack, bound) ?? [])
-      const advertise = (): void => mesh.offers.advertise(announce.length > 0 ? announce : bound.flatMap(dialableUrls))
+      const advertise = (): void => peer.advertise(announce.length > 0 ? announce : bound.flatMap(dialableUrls))
       if (bound.some(isWildcard)) poll = setInterval(advertise, INTERFACES_MS)
       advertise()
-      await discovery?.start(mesh)
+      await discovery?.start(peer)
       return bound.flatMap((address) => dialableUrls(address).slice(0, 1))
     },
     async stop() {

@@ -2,7 +2,7 @@ import { isIP } from 'node:net'
 import { networkInterfaces } from 'node:os'
 import type { TlsOptions } from '../src/api/options.ts'
 import { invalid, messageOf, PinetError } from '../src/base/errors.ts'
-import { type Address, addressOf, formatUrl, isLoopback, isWildcard, parseAddress } from '../src/link/address.ts'
+import { type Address, addressOf, formatUrl, isLoopback, isWildcard, parseAddress } from '../src/link/index.ts'
 import type { Settings } from '../src/peer/settings.ts'
 import type { Stack } from '../src/stack/index.ts'
 

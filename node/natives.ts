@@ -3,8 +3,8 @@ import { readFileSync, readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { deflateRawSync, inflateRawSync } from 'node:zlib'
 import type { PrivateKey } from '@libp2p/interface'
-import type { Compression } from '../src/link/segments.ts'
-import { publicKeyOf, type Signer } from '../src/mesh/signer.ts'
+import type { Compression } from '../src/link/index.ts'
+import { publicKeyOf, type Signer } from '../src/delivery/index.ts'
 
 /** What Node does faster, or knows better, than the portable code. */
 

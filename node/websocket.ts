@@ -4,7 +4,7 @@ import type { AddressInfo, Socket } from 'node:net'
 import type { WebSocket } from 'ws'
 import type { TlsOptions } from '../src/api/options.ts'
 import { MiB } from '../src/base/limits.ts'
-import { type Address, formatUrl, parseAddress } from '../src/link/address.ts'
+import { type Address, formatUrl, parseAddress } from '../src/link/index.ts'
 import { LARGEST_CHUNK, type Pipe, type PipeKind } from '../src/stack/pipe.ts'
 
 /** Ciphertext does not compress, and a stranger must not be able to fill memory with one message or with pongs. */

@@ -4,9 +4,8 @@ import type { CommonOptions } from './api/options.ts'
 import type { Peer } from './api/peer.ts'
 import { checkList } from './base/arguments.ts'
 import { invalid } from './base/errors.ts'
-import { addressOf, parseAddress } from './link/address.ts'
-import { PROTOCOL } from './link/links.ts'
-import { portableSigner } from './mesh/signer.ts'
+import { addressOf, parseAddress, PROTOCOL } from './link/index.ts'
+import { portableSigner } from './delivery/index.ts'
 import { startPeer } from './peer/index.ts'
 import { resolveSettings } from './peer/settings.ts'
 
@@ -41,9 +40,9 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: C
     libp2p,
     host: libp2p.peerId.toString(),
     signer: portableSigner(privateKey),
-    async start(mesh) {
+    async start(peer) {
       // A relay's address comes and goes with its reservation.
-      advertise = () => mesh.offers.advertise(mesh.self.info.guest ? [] : announce ?? own())
+      advertise = () => peer.advertise(peer.isGuest ? [] : announce ?? own())
       libp2p.addEventListener('self:peer:update', advertise)
       advertise()
       return own()

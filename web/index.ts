@@ -4,9 +4,9 @@ import type { MeshTypes } from '../src/api/common.ts'
 import type { PeerOptions } from '../src/api/options.ts'
 import type { Peer } from '../src/api/peer.ts'
 import { invalid, malformed } from '../src/base/errors.ts'
-import type { Compression } from '../src/link/segments.ts'
-import type { Mesh } from '../src/mesh/index.ts'
-import { portableSigner } from '../src/mesh/signer.ts'
+import type { Compression } from '../src/link/index.ts'
+import type { AdapterHooks } from '../src/peer/adapter-hooks.ts'
+import { portableSigner } from '../src/delivery/index.ts'
 import { startPeer } from '../src/peer/index.ts'
 import { NODE_KEYS, resolveSettings } from '../src/peer/settings.ts'
 import { createClient } from './client.ts'
@@ -44,8 +44,8 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     compression,
     checkDial,
     explainDial,
-    async start(mesh) {
-      followPage(mesh, stopped.signal)
+    async start(peer) {
+      followPage(peer, stopped.signal)
       return []
     },
     async stop() {
@@ -55,9 +55,9 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
 }
 
 /** Redials when the page wakes, since its timers may be slowed to one a minute, and says goodbye when it closes. */
-function followPage(mesh: Mesh, signal: AbortSignal): void {
+function followPage(peer: AdapterHooks, signal: AbortSignal): void {
   for (const event of ['online', 'pageshow', 'visibilitychange', 'resume']) {
-    globalThis.addEventListener?.(event, () => mesh.dialer.hurry(), { signal, capture: true })
+    globalThis.addEventListener?.(event, () => peer.redialNow(), { signal, capture: true })
   }
-  globalThis.addEventListener?.('pagehide', ({ persisted }) => persisted || mesh.sayGoodbye(), { signal })
+  globalThis.addEventListener?.('pagehide', ({ persisted }) => persisted || peer.sayGoodbye(), { signal })
 }

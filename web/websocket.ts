@@ -1,4 +1,4 @@
-import { formatUrl } from '../src/link/address.ts'
+import { formatUrl } from '../src/link/index.ts'
 import type { Pipe, PipeKind } from '../src/stack/pipe.ts'
 
 /** The browser's WebSocket, compatible on the wire with `@libp2p/websockets`. */

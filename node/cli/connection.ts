@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { invalid, PinetError } from '../../src/base/errors.ts'
 import { after, now } from '../../src/base/time.ts'
-import { isRefusal } from '../../src/link/refusal.ts'
-import { insideOf } from '../../src/peer/inside.ts'
+import { isRefusal } from '../../src/link/index.ts'
+import { internalsOf } from '../../src/peer/internals.ts'
 import { createPeer, type Peer, type PeerOptions } from '../index.ts'
 import { type Admission, environment, readAdmission } from './admission.ts'
 import type { Arguments } from './arguments.ts'
@@ -114,7 +114,7 @@ async function start(context: Context, options: PeerOptions, given?: Admission):
   const online = async (): Promise<void> => {
     while (peer.status !== 'online') await sleepUntil(now() + POLL_MS, signal)
     // The other first dials too, so that the command sees the whole mesh.
-    await insideOf(peer).settled
+    await internalsOf(peer).settled
   }
   return { peer, admission, online }
 }

@@ -4,8 +4,8 @@ import type { Peer } from '../../src/api/peer.ts'
 import { PinetError, stopped, toPinetError } from '../../src/base/errors.ts'
 import { atMost } from '../../src/base/time.ts'
 import { Codec } from '../../src/codec/index.ts'
-import { type Address, formatUrl, parseAddress } from '../../src/link/address.ts'
-import { insideOf } from '../../src/peer/inside.ts'
+import { type Address, formatUrl, parseAddress } from '../../src/link/index.ts'
+import { internalsOf } from '../../src/peer/internals.ts'
 import { dialableUrls, listen } from '../listen.ts'
 import { checkOptions, type Gateway, type GatewayOptions } from './options.ts'
 import type { Context, Protocol, Serve } from './protocol.ts'
@@ -16,7 +16,7 @@ import { Wire } from './wire.ts'
 const FIRST_DIAL_MS = 1000
 
 export async function startGateway(given: unknown, options: GatewayOptions, protocol: Protocol): Promise<Gateway> {
-  const inside = insideOf(given)
+  const inside = internalsOf(given)
   // Only a peer has an inside.
   const peer = given as Peer
   const { listen, connect, permissions } = checkOptions(options)

@@ -1,8 +1,8 @@
 import type { PeerInfo } from '../../src/api/common.ts'
 import type { LinkInfo } from '../../src/api/peer.ts'
 import { PinetError, quote } from '../../src/base/errors.ts'
-import { MESSAGES, permits } from '../../src/link/permissions.ts'
-import type { Outsider } from '../../src/messages/outsiders.ts'
+import { MESSAGES, permits } from '../../src/link/index.ts'
+import type { GatewayNeighbour } from '../../src/messages/gateway-neighbours.ts'
 import { checkRight, type Context } from './protocol.ts'
 import type { Wire } from './wire.ts'
 
@@ -12,14 +12,14 @@ export interface Speech {
   /** What the program is called in its own protocol. */
   readonly name: string
   encode(data: unknown): Uint8Array
-  readonly ask: Outsider['ask']
+  readonly ask: GatewayNeighbour['ask']
 }
 
 /** The program at the other end of a wire, as its peer sees it: a neighbour that is a guest. */
-export class Neighbour implements Outsider {
+export class Neighbour implements GatewayNeighbour {
   readonly info: PeerInfo
   readonly listens: boolean
-  readonly ask: Outsider['ask']
+  readonly ask: GatewayNeighbour['ask']
   readonly #data: Record<string, unknown> = {}
   #detach?: (reason: 'stopped' | 'lost') => void
 
@@ -39,7 +39,7 @@ export class Neighbour implements Outsider {
   attach(): void {
     if (this.wire.isClosing) return
     this.wire.events.on('closing', () => this.detach())
-    this.#detach = this.context.inside.outsiders.attach(this)
+    this.#detach = this.context.inside.gateways.attach(this)
     // A `link` listener may have turned it away.
     if (this.wire.isClosing) this.detach()
     this.wire.events.emit('attach')
@@ -54,7 +54,7 @@ export class Neighbour implements Outsider {
     const { permissions, codec, inside } = this.context
     checkRight(permissions, 'publish', MESSAGES)
     codec.borrow(data)
-    inside.outsiders.deliver(this, data)
+    inside.gateways.deliver(this, data)
   }
 
   link(): LinkInfo {

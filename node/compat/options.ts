@@ -1,7 +1,6 @@
 import { checkFlag, checkKeys } from '../../src/base/arguments.ts'
 import { invalid } from '../../src/base/errors.ts'
-import { type Address, isLoopback } from '../../src/link/address.ts'
-import { checkPermissions, type Permissions } from '../../src/link/permissions.ts'
+import { type Address, checkPermissions, isLoopback, type Permissions } from '../../src/link/index.ts'
 import { parseAddresses } from '../../src/peer/settings.ts'
 import { bindable } from '../listen.ts'
 

@@ -2,14 +2,14 @@ import type { Peer } from '../../src/api/peer.ts'
 import { PinetError, quote } from '../../src/base/errors.ts'
 import type { Limits } from '../../src/base/limits.ts'
 import type { Codec } from '../../src/codec/index.ts'
-import { type Permissions, permits, type Right } from '../../src/link/permissions.ts'
-import type { Inside } from '../../src/peer/inside.ts'
+import { type Permissions, permits, type Right } from '../../src/link/index.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import type { Wire } from './wire.ts'
 
 /** What a protocol gets from its gateway. */
 export interface Context {
   readonly peer: Pick<Peer, 'id' | 'name' | 'peers' | 'call' | 'vars'>
-  readonly inside: Inside
+  readonly inside: Internals
   readonly limits: Limits
   /** Holds values from outside to the limits that the mesh's own have. */
   readonly codec: Codec

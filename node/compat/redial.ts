@@ -2,10 +2,8 @@ import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
 import { PinetError } from '../../src/base/errors.ts'
 import { after, now } from '../../src/base/time.ts'
-import type { Address } from '../../src/link/address.ts'
-import { explainDialFailure } from '../../src/link/dial-errors.ts'
-import { redialAfter, STABLE_MS } from '../../src/link/redial.ts'
-import type { Inside } from '../../src/peer/inside.ts'
+import { type Address, explainDialFailure, redialAfter, STABLE_MS } from '../../src/link/index.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 
 interface Dialling {
   readonly signal: AbortSignal
@@ -16,7 +14,7 @@ interface Dialling {
 }
 
 /** Keeps a connection to one address until the signal fires. Never rejects. */
-export async function keepDialling(address: Address, inside: Inside, { signal, tried, use }: Dialling): Promise<void> {
+export async function keepDialling(address: Address, inside: Internals, { signal, tried, use }: Dialling): Promise<void> {
   const { reporter, settings: { limits, reconnect } } = inside
   let error: PinetError | undefined
   for (let attempt = 1; !signal.aborted; attempt++) {

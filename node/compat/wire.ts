@@ -3,7 +3,7 @@ import { Emitter } from '../../src/base/emitter.ts'
 import { type ErrorCode, PinetError } from '../../src/base/errors.ts'
 import { Queue } from '../../src/base/queue.ts'
 import { after, atMost, type Timer } from '../../src/base/time.ts'
-import type { Inside } from '../../src/peer/inside.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 
 /** How long what is queued gets to leave before a closing connection is cut. */
 const LINGER_MS = 500
@@ -42,7 +42,7 @@ export class Wire {
     readonly socket: Socket,
     readonly direction: 'inbound' | 'outbound',
     readonly address: string,
-    private readonly inside: Inside
+    private readonly inside: Internals
   ) {
     this.host = socket.remoteAddress
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()))

@@ -1,9 +1,8 @@
 import type { PeerOptions } from '../../src/api/options.ts'
 import { checkCount } from '../../src/base/arguments.ts'
 import { invalid, PinetError, quote } from '../../src/base/errors.ts'
-import { type Address, isLoopback, parseAddress } from '../../src/link/address.ts'
-import { Discovered } from '../../src/mesh/discovered.ts'
-import type { Mesh } from '../../src/mesh/index.ts'
+import { type Address, isLoopback, parseAddress } from '../../src/link/index.ts'
+import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
 import type { Settings } from '../../src/peer/settings.ts'
 import type { Stack } from '../../src/stack/index.ts'
 import { listen } from '../listen.ts'
@@ -61,15 +60,14 @@ export class Discovery {
     return [...added, await listen(stack, parseAddress('tcp://127.0.0.1:0'))]
   }
 
-  async start(mesh: Mesh): Promise<void> {
-    const discovered = new Discovered(mesh)
-    const scan = (): Promise<unknown> => Promise.all(this.#range.map((address) => discovered.offer(address)))
+  async start(peer: AdapterHooks): Promise<void> {
+    const scan = (): Promise<unknown> => Promise.all(this.#range.map((address) => peer.discovered(address)))
     if (this.#lan) {
       const { startMdns } = await import('./mdns.ts')
-      this.#stopLan = await startMdns(mesh, this.#settings.networkName, discovered)
+      this.#stopLan = await startMdns(peer, this.#settings.networkName)
     }
     this.#scan = setInterval(() => void scan(), SCAN_MS)
-    mesh.awaitAtStart(scan())
+    peer.awaitAtStart(scan())
   }
 
   async stop(): Promise<void> {

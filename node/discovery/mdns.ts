@@ -5,9 +5,8 @@ import { mdns, type MulticastDNSComponents } from '@libp2p/mdns'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import multicastDns from 'multicast-dns'
 import { now } from '../../src/base/time.ts'
-import { addressOf, isLoopback, parseAddress } from '../../src/link/address.ts'
-import type { Discovered } from '../../src/mesh/discovered.ts'
-import type { Mesh } from '../../src/mesh/index.ts'
+import { addressOf, isLoopback, parseAddress } from '../../src/link/index.ts'
+import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
 import { silentLogger } from '../../src/stack/logger.ts'
 
 const QUERY_MS = 3000
@@ -16,10 +15,10 @@ const ANSWER_MS = 1000
 const MOST_ADDRESSES = 8
 
 /** Announces this peer's LAN addresses by mDNS and dials those of others. Resolves with the function that stops it. */
-export async function startMdns(mesh: Mesh, network: string, discovered: Discovered): Promise<() => Promise<void>> {
-  const getAddresses = (): Multiaddr[] => [...mesh.self.offered('address')].map(parseAddress)
+export async function startMdns(peer: AdapterHooks, network: string): Promise<() => Promise<void>> {
+  const getAddresses = (): Multiaddr[] => [...peer.advertised].map(parseAddress)
     .filter((address) => !isLoopback(address))
-    .map(({ multiaddr }) => multiaddr.encapsulate(`/p2p/${mesh.self.info.id}`))
+    .map(({ multiaddr }) => multiaddr.encapsulate(`/p2p/${peer.id}`))
   // Of libp2p's address manager it uses this one method.
   const addressManager = { getAddresses } as MulticastDNSComponents['addressManager']
   const serviceTag = `_pinet-${createHash('sha256').update(network).digest('hex').slice(0, 8)}._udp.local`
@@ -28,7 +27,7 @@ export async function startMdns(mesh: Mesh, network: string, discovered: Discove
   const dial = async ({ id, multiaddrs }: PeerInfo): Promise<void> => {
     for (const found of multiaddrs.slice(0, MOST_ADDRESSES).filter((address) => address.getComponents().length > 0)) {
       const address = addressOf(found)
-      if (address.scheme !== 'other' && !isLoopback(address)) await discovered.offer(address, id.toString())
+      if (address.scheme !== 'other' && !isLoopback(address)) await peer.discovered(address, id.toString())
     }
   }
   service.addEventListener('peer', ({ detail }) => void dial(detail))

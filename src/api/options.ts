@@ -57,12 +57,21 @@ export interface TlsOptions {
   ca?: string | Uint8Array
 }
 
+export interface ServerOptions {
+  /** A server from `node:http` or `node:https`, listening already or later. */
+  http: object
+  /** Such as `'/mesh'`. Other upgrades are left to the server's other handlers. */
+  path?: string
+}
+
 /** The options of `createPeer`. A browser refuses those that only Node can honour. */
 export interface PeerOptions extends CommonOptions {
   /** Node: addresses to listen on. Port 0 picks a free one. Default none. */
   listen?: string | readonly string[]
   /** Node: the addresses that other peers are told, where they differ from `listen`. */
   announce?: string | readonly string[]
+  /** Node: accepts WebSockets on your own HTTP or HTTPS server, at `path`. `stop` leaves the server running. */
+  server?: ServerOptions
   /** Node. */
   tls?: TlsOptions
   /** Node: a folder that keeps the identity, persistent variables, shared maps and DHT data. Default: memory only. */

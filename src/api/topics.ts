@@ -3,6 +3,8 @@ import type { PeerFilter, PeerInfo, Untyped } from './common.ts'
 export interface TopicContext {
   readonly topic: string
   readonly from: PeerInfo
+  /** When it was published, on this peer's `Date.now()` scale. */
+  readonly time: number
 }
 
 /** What `for await` gets from a subscription. */

@@ -9,9 +9,10 @@ import type {
   Subscription,
   ValueIn
 } from './common.ts'
+import type { HistorySettings, VariableHistory } from './history.ts'
 import type { CallContext } from './rpc.ts'
 
-export interface VariableOptions<Value> {
+export interface VariableOptions<Value> extends HistorySettings {
   /** Other peers may set it. */
   writable?: boolean
   /** Checks what other peers write. */
@@ -22,17 +23,21 @@ export interface VariableOptions<Value> {
   persist?: boolean
 }
 
-export interface Variable<Value> {
+export interface Variable<Value> extends Disposable {
   readonly value: Value
   /** Takes effect at once. The promise matters only with `persist`: it resolves when the value is on disk. */
   set(value: Value): Promise<void>
+  /** Undoes `define`. Watchers see the variable as stale, and the name can be defined again. */
+  remove(): void
 }
 
 export interface WatchContext {
   readonly name: string
   readonly from: PeerInfo
-  /** The owner is lost, and this is the last value that came. */
+  /** The owner is lost or has removed it, and this is the last value that came. */
   readonly stale: boolean
+  /** When the owner set it, on this peer's `Date.now()` scale. */
+  readonly time: number
 }
 
 /** What `for await` gets from a watch. */
@@ -45,7 +50,7 @@ export interface WatchOptions extends PeerFilter {
   maxHz?: number
 }
 
-export interface Variables<Table> {
+export interface Variables<Table> extends VariableHistory<Table> {
   /** Makes a variable that this peer owns. */
   define: string extends keyof Table
     ? <Value>(name: string, initial: Value, options?: VariableOptions<NoInfer<Value>>) => Variable<Value>

@@ -20,6 +20,8 @@ export interface Limits {
   replayMs: number
   /** How long a new connection has to prove itself. Default 5 s. */
   handshakeMs: number
+  /** Memory for the past values of all of this peer's variables. Default 128 MiB. */
+  historyBytes: number
 }
 
 export const KiB = 1024
@@ -35,7 +37,8 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxQueueBytes: 64 * MiB,
   replayBytes: 16 * MiB,
   replayMs: 300_000,
-  handshakeMs: 5000
+  handshakeMs: 5000,
+  historyBytes: 128 * MiB
 }
 
 /** How far the wire format and the call stack let a limit be raised. */

@@ -1,6 +1,6 @@
 import { toPinetError } from '../base/errors.ts'
 import { atMost } from '../base/time.ts'
-import type { Mesh } from '../mesh/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
 import { Copier } from '../replica/copier.ts'
 import type { Entry } from '../replica/entry.ts'
 import { Replica } from '../replica/replica.ts'

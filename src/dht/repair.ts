@@ -1,7 +1,7 @@
 import { toPinetError } from '../base/errors.ts'
 import type { Reporter } from '../base/reporter.ts'
 import { after, backoff, type Timer } from '../base/time.ts'
-import type { Session } from '../mesh/session.ts'
+import type { Session } from '../membership/index.ts'
 import type { Copier } from '../replica/copier.ts'
 import { hasCode } from '../replica/deadline.ts'
 import type { Replica } from '../replica/replica.ts'

@@ -1,6 +1,6 @@
 import { Emitter } from '../base/emitter.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Session } from '../mesh/session.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import type { Session } from '../membership/index.ts'
 import type { Arc, Node } from './circle.ts'
 import { type Claim, COPIES, positionIn, SLOTS } from './slots.ts'
 

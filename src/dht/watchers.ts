@@ -1,9 +1,9 @@
 import type { Subscription } from '../api/common.ts'
 import type { DhtEvent, DhtWatchOptions } from '../api/dht.ts'
 import { PinetError, toPinetError } from '../base/errors.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Session } from '../mesh/session.ts'
-import { MOST_UNREAD, SubscriptionHandle } from '../mesh/subscription.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import type { Session } from '../membership/index.ts'
+import { MOST_UNREAD, SubscriptionHandle } from '../base/subscription.ts'
 import { Deadline, hasCode } from '../replica/deadline.ts'
 import { readBytes, readCount, readList } from '../replica/shapes.ts'
 import type { Wire } from '../replica/wire.ts'
@@ -25,7 +25,7 @@ export class Watchers {
   }
 
   add(callback: Watcher['callback'], { onGap }: DhtWatchOptions): Subscription<DhtEvent> {
-    const subscription = new SubscriptionHandle<DhtEvent>(this.mesh, callback === undefined, () => {
+    const subscription = new SubscriptionHandle<DhtEvent>(() => this.mesh.offers.confirm(), callback === undefined, () => {
       this.#watchers.delete(watcher)
       this.#review()
     })

@@ -6,26 +6,26 @@ import { PinetError, quote, toPinetError } from '../base/errors.ts'
 import { Mailbox } from '../base/mailbox.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkSize } from '../codec/index.ts'
-import { denied, MESSAGES, permits } from '../link/permissions.ts'
-import { type Entry, EntryType } from '../mesh/entries.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { linkName, type Session } from '../mesh/session.ts'
-import { MOST_UNREAD } from '../mesh/subscription.ts'
-import { type Outsider, Outsiders } from './outsiders.ts'
+import { denied, MESSAGES, permits } from '../link/index.ts'
+import { type Entry, EntryType } from '../delivery/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { linkName, type Session } from '../membership/index.ts'
+import { MOST_UNREAD } from '../base/subscription.ts'
+import { type GatewayNeighbour, GatewayNeighbours } from './gateway-neighbours.ts'
 import { nameOfReach, type Reach, reaches, reachOfName } from './reach.ts'
 
 /** Broadcasts, direct messages and replies. */
 export class Messages {
   readonly events = new Emitter<{ message: [Message], stop: [] }>()
   readonly middleware = new Middleware<Message, void>()
-  readonly outsiders: Outsiders
+  readonly gateways: GatewayNeighbours
   readonly #mesh: Mesh
   #serial = 0
 
   constructor(mesh: Mesh) {
     this.#mesh = mesh
-    this.outsiders = new Outsiders(mesh)
-    this.outsiders.events.on('message', (from, data) => this.#onOutsider(from, data))
+    this.gateways = new GatewayNeighbours(mesh)
+    this.gateways.events.on('message', (from, data) => this.#onGatewayMessage(from, data))
     mesh.courier.inbox.on(EntryType.Message, (from, entry) => this.#onMessage(from, entry))
     mesh.feed.events.on('gap', (from, name, count) => {
       if (name !== MESSAGES) return
@@ -42,14 +42,14 @@ export class Messages {
     const entry = this.#entry(codec.borrow(data), nameOfReach(reach))
     const room = feed.post(entry, () =>
       directory.live.filter((session) => reaches(reach, session.hops, session.info) && mayReceive(session)))
-    if (this.outsiders.all.size > 0) this.#passOn(reach, 1, data)
+    if (this.gateways.all.size > 0) this.#passOn(reach, 1, data)
     return room
   }
 
   async send(target: string, data: unknown, options: RequestOptions = {}): Promise<void> {
     const { codec, feed } = this.#mesh
     const entry = this.#entry(codec.encode(data))
-    await this.outsiders.locate(target, options, (to) => {
+    await this.gateways.locate(target, options, (to) => {
       // From the encoding, since the caller may have changed `data` during the wait.
       if ('listens' in to) return to.send(codec.decode(entry.payload))
       if (!mayReceive(to)) throw new PinetError('DENIED', `${quote(to.info.name)} is a guest whose invite does not let it receive messages.`)
@@ -99,11 +99,11 @@ export class Messages {
     // A reply is often not awaited, so it behaves as `broadcast` does: it never rejects.
     const reply = (answer: unknown): Promise<void> =>
       feed.post(this.#entry(codec.borrow(answer)), () => from.counter > 0 && mayReceive(from) ? [from] : [])
-    if (name !== '' && this.outsiders.all.size > 0) this.#passOn(reachOfName(name), from.hops + 1, data)
+    if (name !== '' && this.gateways.all.size > 0) this.#passOn(reachOfName(name), from.hops + 1, data)
     this.#raise({ id: `${linkName(from.boot)}-${id}`, from: from.info, data, time: stamp, reply })
   }
 
-  #onOutsider(from: Outsider, data: unknown): void {
+  #onGatewayMessage(from: GatewayNeighbour, data: unknown): void {
     const reply = async (answer: unknown): Promise<void> => this.#hand(from, answer)
     const id = `${linkName(this.#mesh.self.boot)}-${++this.#serial}`
     this.#mesh.feed.totals.received++
@@ -115,12 +115,12 @@ export class Messages {
   }
 
   #passOn(reach: Reach, distance: number, data: unknown): void {
-    for (const outsider of this.outsiders.all) {
+    for (const outsider of this.gateways.all) {
       if (outsider.listens && reaches(reach, distance, outsider.info)) this.#hand(outsider, data)
     }
   }
 
-  #hand(outsider: Outsider, data: unknown): void {
+  #hand(outsider: GatewayNeighbour, data: unknown): void {
     try {
       outsider.send(data)
     } catch (thrown) {

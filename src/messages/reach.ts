@@ -1,6 +1,6 @@
 import type { PeerInfo } from '../api/common.ts'
 
-/** How far a broadcast goes. It travels in the entry's name, so that a gateway can pass it on to outsiders. */
+/** How far a broadcast goes. It travels in the entry's name, so that a gateway can pass it on to gateways. */
 export interface Reach {
   readonly hops: number
   readonly exclude: readonly string[]

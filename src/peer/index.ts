@@ -12,11 +12,10 @@ import { invalid, PinetError, quote, stopped } from '../base/errors.ts'
 import { Reporter } from '../base/reporter.ts'
 import { now } from '../base/time.ts'
 import { ChordDht } from '../dht/index.ts'
-import { parseAddress } from '../link/address.ts'
-import { MeshKeys, parseInvite } from '../link/credentials.ts'
-import { membersOnly, type Permissions } from '../link/permissions.ts'
-import { Mesh } from '../mesh/index.ts'
-import { byTarget } from '../mesh/locators.ts'
+import { membersOnly, MeshKeys, parseAddress, parseInvite, type Permissions } from '../link/index.ts'
+import type { PeerObserver } from '../membership/index.ts'
+import { Mesh } from './mesh.ts'
+import { byTarget } from '../requests/index.ts'
 import { Messages } from '../messages/index.ts'
 import { Calls } from '../rpc/calls.ts'
 import { Handlers } from '../rpc/handlers.ts'
@@ -24,7 +23,7 @@ import { createRemote } from '../rpc/remote.ts'
 import { SharedMaps } from '../shared-map/index.ts'
 import { Topics } from '../topics/index.ts'
 import { LiveVariables } from '../variables/index.ts'
-import { type Inside, INSIDE } from './inside.ts'
+import { type Internals, INTERNALS } from './internals.ts'
 import type { Platform } from './platform.ts'
 import { Plugins } from './plugins.ts'
 import { Presence } from './presence.ts'
@@ -68,7 +67,7 @@ class MeshPeer implements Peer {
   addresses: readonly string[] = []
   readonly vars: Variables<Record<string, Untyped>>
   readonly dht: Dht
-  readonly [INSIDE]: Inside
+  readonly [INTERNALS]: Internals
 
   readonly #settings: Settings
   readonly #platform: Platform
@@ -97,17 +96,24 @@ class MeshPeer implements Peer {
 
     const messages = this.#messages = new Messages(mesh)
     const handlers = this.#handlers = new Handlers(mesh, exposeStack)
-    const calls = this.#calls = new Calls(mesh, messages.outsiders)
-    const variables = this.vars = new LiveVariables(mesh, exposeStack, messages.outsiders)
+    const calls = this.#calls = new Calls(mesh, messages.gateways)
+    const variables = this.vars = new LiveVariables(mesh, exposeStack, messages.gateways)
     const dht = this.dht = new ChordDht(mesh)
     this.#maps = new SharedMaps(mesh)
     this.#topics = new Topics(mesh)
     this.#plugins = new Plugins({ calls, handlers, messages }, reporter)
     this.#features = [this.#plugins, this.#topics, variables, messages, dht, this.#maps]
     this.#events = new Emitter(reporter.run)
-    this.#presence = new Presence(mesh, messages.outsiders, this.#events)
+    this.#presence = new Presence(mesh, messages.gateways, this.#events)
+    for (const observer of [handlers, calls, dht, this.#maps] as PeerObserver[]) {
+      mesh.directory.events.on('offer', (...args) => observer.onOffer?.(...args))
+      mesh.directory.events.on('join', (session) => observer.onJoin?.(session))
+      mesh.directory.events.on('leave', (session) => observer.onLeave?.(session))
+      mesh.directory.events.on('expire', (session) => observer.onExpire?.(session))
+      mesh.directory.events.on('change', () => observer.onChange?.())
+    }
     const setAsOther = variables.setAsOther.bind(variables)
-    this[INSIDE] = { settings, reporter, settled: mesh.settled, outsiders: messages.outsiders, setAsOther }
+    this[INTERNALS] = { settings, reporter, settled: mesh.settled, gateways: messages.gateways, setAsOther }
 
     messages.events.on('message', (message) => this.#events.emit('message', message))
     handlers.builtIn('pinet.echo', (input) => input)
@@ -121,7 +127,7 @@ class MeshPeer implements Peer {
 
   async start(): Promise<void> {
     await this.#mesh.links.start()
-    this.addresses = Object.freeze(await this.#platform.start(this.#mesh))
+    this.addresses = Object.freeze(await this.#platform.start(this.#mesh.hooks()))
     this.#mesh.start()
   }
 

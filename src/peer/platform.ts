@@ -1,6 +1,6 @@
-import type { Network } from '../link/network.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Signer } from '../mesh/signer.ts'
+import type { Network } from '../link/index.ts'
+import type { AdapterHooks } from './adapter-hooks.ts'
+import type { Signer } from '../delivery/index.ts'
 import type { Storage } from '../storage/index.ts'
 
 /** All that a runtime's adapter supplies. */
@@ -10,7 +10,7 @@ export interface Platform extends Network {
   readonly signer: Signer
   readonly storage?: Storage
   /** Starts to listen, and advertises where. Resolves with the peer's `addresses`. */
-  start(mesh: Mesh): Promise<string[]>
+  start(peer: AdapterHooks): Promise<string[]>
   /** Releases everything, within a bounded time. It is also called when `start` has failed. */
   stop(): Promise<void>
 }

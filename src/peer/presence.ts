@@ -4,12 +4,11 @@ import { checkKeys } from '../base/arguments.ts'
 import type { Emitter } from '../base/emitter.ts'
 import { PinetError, quote } from '../base/errors.ts'
 import { RESERVED_PREFIX } from '../base/names.ts'
-import type { Link } from '../link/link.ts'
-import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { byTarget } from '../mesh/locators.ts'
-import { bootOfLink, type Session } from '../mesh/session.ts'
-import type { Outsiders } from '../messages/outsiders.ts'
+import type { Link } from '../link/index.ts'
+import { bootOfLink, compileFilter, FILTER_KEYS, type Session } from '../membership/index.ts'
+import type { Mesh } from './mesh.ts'
+import { byTarget } from '../requests/index.ts'
+import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
 
 interface Neighbour {
   link: Link
@@ -21,18 +20,18 @@ export class Presence {
   status: Status = 'offline'
   readonly #mesh: Mesh
   readonly #events: Emitter<PeerEvents>
-  readonly #outsiders: Outsiders
+  readonly #gateways: GatewayNeighbours
   readonly #peers = new Set<Session>()
   readonly #neighbours = new Map<Session, Neighbour>()
 
-  constructor(mesh: Mesh, outsiders: Outsiders, events: Emitter<PeerEvents>) {
-    this.#outsiders = outsiders
-    outsiders.events.on('attach', (outsider) => {
+  constructor(mesh: Mesh, gateways: GatewayNeighbours, events: Emitter<PeerEvents>) {
+    this.#gateways = gateways
+    gateways.events.on('attach', (outsider) => {
       events.emit('link', outsider.link())
       events.emit('join', outsider.info)
       mesh.caller.search()
     })
-    outsiders.events.on('detach', (outsider, reason) => {
+    gateways.events.on('detach', (outsider, reason) => {
       events.emit('unlink', outsider.link())
       events.emit('leave', outsider.info, reason)
     })
@@ -49,21 +48,21 @@ export class Presence {
   peers(filter: PeerFilter): PeerInfo[] {
     const { directory } = this.#mesh
     checkKeys('filter', filter, FILTER_KEYS)
-    const all = [...directory.live, ...this.#outsiders.all].map(({ info }) => info)
+    const all = [...directory.live, ...this.#gateways.all].map(({ info }) => info)
     return all.filter(compileFilter(filter, directory.self.info))
   }
 
   links(): LinkInfo[] {
     const own = [...this.#neighbours].map(([session, neighbour]) => describeLink(session, neighbour))
-    return [...own, ...[...this.#outsiders.all].map((outsider) => outsider.link())]
+    return [...own, ...[...this.#gateways.all].map((outsider) => outsider.link())]
   }
 
   async waitFor(target: string, options: RequestOptions): Promise<PeerInfo> {
-    return this.#outsiders.locate(target, options, ({ info }) => info)
+    return this.#gateways.locate(target, options, ({ info }) => info)
   }
 
   async disconnect(target: string): Promise<void> {
-    const neighbour = byTarget(this.#mesh, target).find() ?? this.#outsiders.find(target)
+    const neighbour = byTarget(this.#mesh, target).find() ?? this.#gateways.find(target)
     const link = this.links().find(({ id }) => id === neighbour?.info.id)
     if (neighbour === undefined || link === undefined) {
       throw new PinetError('NOT_FOUND', `There is no link to ${quote(target)}. links() lists the neighbours.`)

@@ -5,9 +5,8 @@ import { invalid, PinetError, quote } from '../base/errors.ts'
 import { DEFAULT_LIMITS, HIGHEST_LIMITS, type Limits } from '../base/limits.ts'
 import { checkLabel } from '../base/names.ts'
 import { Codec } from '../codec/index.ts'
-import { type Address, parseAddress } from '../link/address.ts'
-import { type Invite, INVITE_PREFIX, MeshKeys, parseInvite } from '../link/credentials.ts'
-import { LARGEST_META } from '../mesh/record.ts'
+import { type Address, type Invite, INVITE_PREFIX, MeshKeys, parseAddress, parseInvite } from '../link/index.ts'
+import { LARGEST_META } from '../membership/index.ts'
 
 const COMMON_KEYS: ReadonlyArray<keyof CommonOptions> = [
   'name',
@@ -32,7 +31,7 @@ const COMMON_KEYS: ReadonlyArray<keyof CommonOptions> = [
 ]
 
 export const NODE_KEYS: ReadonlyArray<keyof PeerOptions> =
-  ['listen', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
+  ['listen', 'server', 'announce', 'tls', 'discover', 'portStart', 'portRange', 'dataDir']
 
 const HABITS = new Map(['url', 'address', 'host', 'port'].map((key) =>
   [key, 'Give a whole address, such as "ws://car.local:4001", as `connect` or `listen`.']))

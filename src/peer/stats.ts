@@ -1,5 +1,5 @@
 import type { Stats, Status } from '../api/peer.ts'
-import type { Mesh } from '../mesh/index.ts'
+import type { Mesh } from './mesh.ts'
 
 export function collectStats(mesh: Mesh, status: Status, uptimeMs: number): Stats {
   const { directory, links, courier, feed, caller, callee, reporter } = mesh

@@ -1,7 +1,7 @@
 import type { RequestOptions } from '../api/common.ts'
 import { malformed } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
-import type { Session } from '../mesh/session.ts'
+import type { Session } from '../membership/index.ts'
 import {
   compareVersions,
   type Entry,

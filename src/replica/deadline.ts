@@ -2,8 +2,8 @@ import type { RequestOptions } from '../api/common.ts'
 import { checkKeys } from '../base/arguments.ts'
 import { PinetError } from '../base/errors.ts'
 import { after, backoff, now, type Timer } from '../base/time.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { checkRequestOptions, REQUEST_KEYS } from '../mesh/requests/service.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { checkRequestOptions, REQUEST_KEYS } from '../requests/index.ts'
 
 /** One deadline and signal for an operation that takes several requests. */
 export class Deadline {

@@ -1,6 +1,6 @@
 import { PinetError } from '../base/errors.ts'
-import type { ServiceContext } from '../mesh/requests/service.ts'
-import type { Session } from '../mesh/session.ts'
+import type { ServiceContext } from '../requests/index.ts'
+import type { Session } from '../membership/index.ts'
 
 /** Streams that one peer may hold open. Each keeps a backlog, so this bounds what a guest can cost. */
 const MOST_STREAMS = 8

@@ -4,9 +4,9 @@ import { isAsyncIterable, isBytes, isThenable } from '../base/checks.ts'
 import { malformed, PinetError } from '../base/errors.ts'
 import { DEFAULT_LIMITS, MiB } from '../base/limits.ts'
 import { Codec } from '../codec/index.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Access, ServiceContext } from '../mesh/requests/service.ts'
-import type { Session } from '../mesh/session.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import type { Access, ServiceContext } from '../requests/index.ts'
+import type { Session } from '../membership/index.ts'
 import { readBytes, readCount, readList } from './shapes.ts'
 
 /** Room for the rest of a page beside one value of the largest size. */

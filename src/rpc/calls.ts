@@ -6,13 +6,11 @@ import { isAsyncIterable, isObject } from '../base/checks.ts'
 import { invalid, quote, toPinetError } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkName } from '../base/names.ts'
-import { denied, permits } from '../link/permissions.ts'
-import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { byMember, byOffer } from '../mesh/locators.ts'
-import { RemoteStream } from '../mesh/requests/remote-stream.ts'
-import { REQUEST_KEYS } from '../mesh/requests/service.ts'
-import type { Outsiders } from '../messages/outsiders.ts'
+import { denied, permits } from '../link/index.ts'
+import { compileFilter, FILTER_KEYS } from '../membership/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { byMember, byOffer, RemoteStream, REQUEST_KEYS } from '../requests/index.ts'
+import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
 
 const NO_OPTIONS: CallOptions = Object.freeze({})
 const CALL_KEYS = [...REQUEST_KEYS, 'to']
@@ -22,7 +20,7 @@ export class Calls {
   readonly middleware = new Middleware<OutgoingCall, Promise<unknown>>()
   readonly #mesh: Mesh
 
-  constructor(mesh: Mesh, private readonly outsiders: Outsiders) {
+  constructor(mesh: Mesh, private readonly gateways: GatewayNeighbours) {
     this.#mesh = mesh
   }
 
@@ -71,7 +69,7 @@ export class Calls {
       const known = to === undefined ? mesh.directory.nearest('handler', name) : mesh.directory.find(to)
       if (known?.offered('handler').has(name)) return mesh.caller.request(known, 'call', name, input, options)
       checkName('handler name', name, mesh.limits.maxNameLength)
-      const asked = this.outsiders.ask(to, { right: 'call', name, value: input }, options)
+      const asked = this.gateways.ask(to, { right: 'call', name, value: input }, options)
       if (asked !== undefined) return asked
       const locator = to === undefined ? byOffer(mesh, 'handler', name) : byMember(mesh, to)
       return mesh.caller.request(locator, 'call', name, input, options)

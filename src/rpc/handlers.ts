@@ -7,10 +7,9 @@ import { invalid, quote } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkOwnName } from '../base/names.ts'
 import { checkSchema, validate } from '../base/schema.ts'
-import { membersOnly } from '../link/permissions.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { remoteError } from '../mesh/requests/failure.ts'
-import type { Service, ServiceContext } from '../mesh/requests/service.ts'
+import { membersOnly } from '../link/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { remoteError, type Service, type ServiceContext } from '../requests/index.ts'
 
 /** What a handler sees of a request. The signal is made only if it is used. */
 class Context implements CallContext {

@@ -1,5 +1,5 @@
 import { after, atMost, backoff, type Timer } from '../base/time.ts'
-import type { Session } from '../mesh/session.ts'
+import type { Session } from '../membership/index.ts'
 import type { Copier } from '../replica/copier.ts'
 import { type Entry, packEntry, pagesOf, sizeOf } from '../replica/entry.ts'
 import type { Lease } from './leases.ts'

@@ -1,7 +1,7 @@
 import type { ConnectionProtector, MessageStream, StreamMessageEvent } from '@libp2p/interface'
 import { KiB, MiB } from '../base/limits.ts'
 import { after } from '../base/time.ts'
-import type { Connection, Guard } from '../link/network.ts'
+import type { Connection, Guard } from '../link/index.ts'
 import { decorate } from './decorate.ts'
 
 /** A whole handshake with the largest invite takes about half of this. */

@@ -4,8 +4,8 @@ import type { CommonOptions } from '../api/options.ts'
 import type { Peer } from '../api/peer.ts'
 import { checkCount } from '../base/arguments.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
-import { type Address, parseAddress } from '../link/address.ts'
-import { portableSigner } from '../mesh/signer.ts'
+import { type Address, parseAddress } from '../link/index.ts'
+import { portableSigner } from '../delivery/index.ts'
 import { startPeer } from '../peer/index.ts'
 import { parseAddresses, resolveSettings } from '../peer/settings.ts'
 import { createStack } from '../stack/index.ts'
@@ -104,13 +104,13 @@ async function createMemoryPeer<Types extends MeshTypes>(
     host: 'memory',
     signer: portableSigner(key),
     checkDial: checkMemory,
-    async start(mesh) {
+    async start(hooks) {
       for (const { host, url, multiaddr } of listen) {
         if (wires.isTaken(host)) throw new PinetError('ADDRESS_IN_USE', `Another peer listens on ${url}.`)
         await stack.listen(multiaddr)
       }
       const addresses = listen.map(({ url }) => url)
-      mesh.offers.advertise(addresses)
+      hooks.advertise(addresses)
       return addresses
     }
   })

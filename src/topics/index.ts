@@ -5,12 +5,11 @@ import { PinetError, quote } from '../base/errors.ts'
 import { checkLabel, checkOwnName, checkPattern } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
 import { now } from '../base/time.ts'
-import { denied, MESSAGES, permits, permitsSome } from '../link/permissions.ts'
-import { type Entry, EntryType } from '../mesh/entries.ts'
-import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Session } from '../mesh/session.ts'
-import { MOST_UNREAD, SubscriptionHandle } from '../mesh/subscription.ts'
+import { denied, MESSAGES, permits, permitsSome } from '../link/index.ts'
+import { type Entry, EntryType } from '../delivery/index.ts'
+import { compileFilter, FILTER_KEYS, type Session } from '../membership/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { MOST_UNREAD, SubscriptionHandle } from '../base/subscription.ts'
 
 const GAP_REPORT_MS = 5000
 
@@ -77,7 +76,7 @@ export class Topics {
     const accepts = compileFilter(options, mesh.self.info)
     const onGap = this.#gapReporter(pattern, options.onGap)
     const withdraw = mesh.offers.add('subscription', pattern)
-    const subscription = new SubscriptionHandle<TopicEvent>(mesh, callback === undefined, () => {
+    const subscription = new SubscriptionHandle<TopicEvent>(() => mesh.offers.confirm(), callback === undefined, () => {
       withdraw()
       this.#index.delete(pattern, subscriber)
       this.#subscribers.delete(subscriber)
@@ -109,10 +108,10 @@ export class Topics {
         if (thrown instanceof PinetError && thrown.code === 'TOO_LARGE') continue
         throw thrown
       }
-      if (callback !== undefined) reporter.run('subscribe', callback, [data, { topic, from }])
+      if (callback !== undefined) reporter.run('subscribe', callback, [data, { topic, from, time: Date.now() }])
       const { mailbox } = subscription
       if (mailbox === undefined) continue
-      mailbox.push({ data, topic, from })
+      mailbox.push({ data, topic, from, time: Date.now() })
       if (mailbox.length > MOST_UNREAD) onGap(1, mailbox.dropOldest()?.from ?? from)
     }
   }

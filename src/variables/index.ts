@@ -4,15 +4,13 @@ import { checkFunction, checkKeys, checkPositive } from '../base/arguments.ts'
 import { malformed, PinetError, quote, toPinetError } from '../base/errors.ts'
 import { checkOwnName, checkPattern, matches } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
-import { denied, permitsSome } from '../link/permissions.ts'
-import { type Entry, EntryType } from '../mesh/entries.ts'
-import { compileFilter, FILTER_KEYS } from '../mesh/filter.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { byMember, byOffer } from '../mesh/locators.ts'
-import type { Locator } from '../mesh/requests/pending.ts'
-import { REQUEST_KEYS } from '../mesh/requests/service.ts'
-import type { Session } from '../mesh/session.ts'
-import type { Outsiders } from '../messages/outsiders.ts'
+import { denied, permitsSome } from '../link/index.ts'
+import { type Entry, EntryType } from '../delivery/index.ts'
+import { compileFilter, FILTER_KEYS, type Session } from '../membership/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { byMember, byOffer, type Locator, REQUEST_KEYS } from '../requests/index.ts'
+import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
+import { History } from '../history/index.ts'
 import { OwnedVariables, SNAPSHOT } from './owned.ts'
 import { RESEND, watchName } from './pusher.ts'
 import { Watch, type WatchCallback } from './watch.ts'
@@ -24,11 +22,15 @@ export class LiveVariables {
   readonly #index = new PatternIndex<Watch>()
   readonly #watches = new Set<Watch>()
   readonly #missed = new WeakSet<Session>()
+  readonly #history: History
   #serial = 0
 
-  constructor(mesh: Mesh, exposeStack: boolean, private readonly outsiders: Outsiders) {
+  constructor(mesh: Mesh, exposeStack: boolean, private readonly gateways: GatewayNeighbours) {
     const { directory, courier, caller } = this.#mesh = mesh
-    this.#owned = new OwnedVariables(mesh, exposeStack)
+    this.#owned = new OwnedVariables(mesh, exposeStack, this.#history = new History(mesh))
+    directory.events.on('offer', (owner, kind, name, present) => {
+      if (kind === 'variable' && !present) for (const watch of [...this.#watches]) watch.markStale(owner, name)
+    })
     courier.inbox.on(EntryType.Value, (owner, entry) => this.#onValue(owner, entry))
     directory.events.on('leave', (owner) => {
       this.#missed.add(owner)
@@ -49,14 +51,14 @@ export class LiveVariables {
   async get(name: string, options: RequestOptions & { from?: string } = {}): Promise<unknown> {
     checkKeys('option', options, [...REQUEST_KEYS, 'from'])
     const owner = this.#owner(name, options.from)
-    return this.outsiders.ask(options.from, { right: 'read', name }, options) ??
+    return this.gateways.ask(options.from, { right: 'read', name }, options) ??
       this.#mesh.caller.request(owner, 'read', name, null, options)
   }
 
   async set(name: string, value: unknown, options: RequestOptions & { to?: string } = {}): Promise<void> {
     checkKeys('option', options, [...REQUEST_KEYS, 'to'])
     const owner = this.#owner(name, options.to)
-    await (this.outsiders.ask(options.to, { right: 'write', name, value }, options) ??
+    await (this.gateways.ask(options.to, { right: 'write', name, value }, options) ??
       this.#mesh.caller.request(owner, 'write', name, value, options))
   }
 
@@ -108,6 +110,9 @@ export class LiveVariables {
     return watch.subscription.handle
   }
 
+  readonly history: History['history'] = (...args) => this.#history.history(...args)
+  readonly describe: History['describe'] = (...args) => this.#history.describe(...args)
+
   stop(): void {
     for (const { subscription } of this.#watches) subscription.handle.unsubscribe()
   }
@@ -122,13 +127,14 @@ export class LiveVariables {
     return target === undefined ? byOffer(this.#mesh, 'variable', name) : byMember(this.#mesh, target)
   }
 
-  #onValue(owner: Session, { name, id: version, payload }: Entry): void {
+  #onValue(owner: Session, { name, id: version, stamp, payload }: Entry): void {
+    owner.originClock.hear(stamp)
     const { codec, reporter } = this.#mesh
     // An older run of the owner can still pass for the live one. This run is asked again when it takes over.
     if (!owner.live) return void this.#missed.add(owner)
     try {
       for (const watch of this.#index.match(name)) {
-        if (watch.accepts(owner.info)) watch.update(owner, name, version, codec.decode(payload))
+        if (watch.accepts(owner.info)) watch.update(owner, name, version, codec.decode(payload), stamp)
       }
     } catch (thrown) {
       const { code, message } = toPinetError(thrown, 'INVALID')

@@ -3,11 +3,12 @@ import { checkFlag, checkFunction, checkKeys } from '../base/arguments.ts'
 import { invalid, malformed, PinetError, quote, toPinetError } from '../base/errors.ts'
 import { checkOwnName, matches } from '../base/names.ts'
 import { checkSchema, validate } from '../base/schema.ts'
-import { membersOnly, permits } from '../link/permissions.ts'
-import type { Mesh } from '../mesh/index.ts'
-import { remoteError } from '../mesh/requests/failure.ts'
-import type { ServiceContext } from '../mesh/requests/service.ts'
+import { membersOnly, permits } from '../link/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import { remoteError, type ServiceContext } from '../requests/index.ts'
 import type { Table } from '../storage/index.ts'
+import { now } from '../base/time.ts'
+import { type History, HISTORY_KEYS } from '../history/index.ts'
 import { Pusher, type Reading } from './pusher.ts'
 
 export const SNAPSHOT = 'pinet.snapshot'
@@ -21,8 +22,9 @@ export class OwnedVariables {
   readonly #readings = new Map<string, Reading>()
   readonly #writable = new Set<string>()
   readonly #pusher: Pusher
+  #version = 0
 
-  constructor(mesh: Mesh, exposeStack: boolean) {
+  constructor(mesh: Mesh, exposeStack: boolean, private readonly history: History) {
     this.#mesh = mesh
     this.#exposeStack = exposeStack
     this.#pusher = new Pusher(mesh, this.#readings)
@@ -39,13 +41,18 @@ export class OwnedVariables {
     const { codec } = mesh
     const table = this.#check(name, options)
     const stored = table?.get(name)
-    const reading: Reading = { name, version: 1, payload: stored ?? codec.encode(initial) }
+    const reading: Reading = { name, version: ++this.#version, time: Math.floor(now()), payload: stored ?? codec.encode(initial) }
     let current = stored === undefined ? initial : codec.decode(stored) as Value
 
+    const recorder = this.history.track(name, options)
+    recorder.add(reading.time, reading.payload)
     const set = (value: Value): Promise<void> => {
       reading.payload = codec.encode(value)
-      reading.version++
+      reading.version = ++this.#version
+      reading.time = Math.floor(now())
       current = value
+      if (this.#readings.get(name) !== reading) return DONE
+      recorder.add(reading.time, reading.payload)
       this.#pusher.push(reading)
       if (table === undefined) return DONE
       const saved = table.set(name, reading.payload)
@@ -55,12 +62,18 @@ export class OwnedVariables {
     }
 
     if (options.writable === true) this.#writable.add(name)
-    mesh.offers.add('variable', name)
+    const undo = [mesh.offers.add('variable', name), () => recorder.remove()]
     this.#readings.set(name, reading)
-    mesh.callee.serve('read', name, () => codec.decode(reading.payload))
-    mesh.callee.serve('write', name, this.#writer(reading, options, set))
+    undo.push(mesh.callee.serve('read', name, () => codec.decode(reading.payload)))
+    undo.push(mesh.callee.serve('write', name, this.#writer(reading, options, set)))
+    const remove = (): void => {
+      if (this.#readings.get(name) !== reading) return
+      this.#readings.delete(name)
+      this.#writable.delete(name)
+      for (const step of undo) step()
+    }
     this.#pusher.push(reading)
-    return { get value() { return current }, set }
+    return { get value() { return current }, set, remove, [Symbol.dispose]: remove }
   }
 
   checkWritable(name: string): void {
@@ -72,7 +85,7 @@ export class OwnedVariables {
   #check<Value>(name: string, options: VariableOptions<Value>): Table | undefined {
     const { self, limits, storage } = this.#mesh
     checkOwnName('variable name', name, limits.maxNameLength)
-    checkKeys('option', options, ['writable', 'schema', 'onSet', 'persist'])
+    checkKeys('option', options, ['writable', 'schema', 'onSet', 'persist', ...HISTORY_KEYS])
     checkFlag('writable', options.writable)
     checkSchema(options.schema)
     if (options.onSet !== undefined) checkFunction('onSet', options.onSet)

@@ -3,11 +3,10 @@ import { KiB } from '../base/limits.ts'
 import { matches } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
 import { fits } from '../codec/index.ts'
-import { permits } from '../link/permissions.ts'
-import { Channel, EntryType } from '../mesh/entries.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Outbox } from '../mesh/outbox.ts'
-import type { Session } from '../mesh/session.ts'
+import { permits } from '../link/index.ts'
+import { Channel, EntryType, type Outbox } from '../delivery/index.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import type { Session } from '../membership/index.ts'
 
 export const RESEND = 'pinet.resend'
 
@@ -18,6 +17,7 @@ const BEHIND_BYTES = 128 * KiB
 export interface Reading {
   readonly name: string
   version: number
+  time: number
   payload: Uint8Array
 }
 
@@ -103,13 +103,13 @@ export class Pusher {
   }
 
   #post(to: readonly Session[], reading: Reading): void {
-    const { name, version, payload } = reading
+    const { name, version, time, payload } = reading
     const tooSmall = to.find(({ maxMessageBytes }) => !fits(payload.length, maxMessageBytes))
     if (tooSmall !== undefined && !this.#oversized.has(reading)) {
       this.#oversized.add(reading)
       this.#mesh.reporter.error(new PinetError('TOO_LARGE', `${quote(tooSmall.info.name)} does not get ${quote(name)}: its value takes ${payload.length} bytes, and the limit on the way there is ${tooSmall.maxMessageBytes}. Raise limits.maxMessageBytes on every peer.`))
     }
-    this.#outbox.post(to, { type: EntryType.Value, name, id: version, stamp: 0, payload })
+    this.#outbox.post(to, { type: EntryType.Value, name, id: version, stamp: time, payload })
   }
 }
 

@@ -1,9 +1,10 @@
 import type { PeerInfo } from '../api/common.ts'
 import type { WatchContext, WatchEvent } from '../api/variables.ts'
+import { withOrigin } from '../base/origin-time.ts'
 import { after, now, type Timer } from '../base/time.ts'
-import type { Mesh } from '../mesh/index.ts'
-import type { Session } from '../mesh/session.ts'
-import { SubscriptionHandle } from '../mesh/subscription.ts'
+import type { Mesh } from '../peer/mesh.ts'
+import type { Session } from '../membership/index.ts'
+import { SubscriptionHandle } from '../base/subscription.ts'
 
 export type WatchCallback = (value: unknown, context: WatchContext) => unknown
 
@@ -14,6 +15,8 @@ interface Known {
   from: PeerInfo
   version: number
   value: unknown
+  time: number
+  reading: number
   stale: boolean
   toldAt: number
   timer?: Timer
@@ -46,18 +49,18 @@ export class Watch {
       for (const variables of this.#byOwner.values()) for (const { timer } of variables.values()) clearTimeout(timer)
       onClose()
     }
-    this.subscription = new SubscriptionHandle<WatchEvent<unknown>>(mesh, callback === undefined, close, (item) => {
-      const { value, name, from, stale } = Object.assign(item, { unread: false })
-      return { value, name, from, stale }
+    this.subscription = new SubscriptionHandle<WatchEvent<unknown>>(() => mesh.offers.confirm(), callback === undefined, close, (item) => {
+      const { value, name, from, stale, time } = Object.assign(item, { unread: false })
+      return { value, name, from, stale, time }
     })
   }
 
-  update(owner: Session, name: string, version: number, value: unknown): void {
+  update(owner: Session, name: string, version: number, value: unknown, reading: number): void {
     let variables = this.#byOwner.get(owner.info.name)
     if (variables === undefined) this.#byOwner.set(owner.info.name, variables = new Map())
     let known = variables.get(name)
     if (known === undefined) {
-      known = { name, owner, from: owner.info, version, value, stale: false, toldAt: -Infinity, unread: false }
+      known = { name, owner, from: owner.info, version, value, reading, time: 0, stale: false, toldAt: -Infinity, unread: false }
       variables.set(name, known)
     } else {
       if (known.owner === owner && !known.stale && version <= known.version) return
@@ -67,12 +70,14 @@ export class Watch {
       known.value = value
       known.stale = false
     }
+    known.reading = reading
+    known.time = reading === 0 ? Date.now() : owner.originClock.wallTimeOf(reading)
     if (this.#gapMs === 0) this.#tell(known)
     else this.#throttle(known)
   }
 
-  markStale(owner: Session): void {
-    for (const known of this.#of(owner).filter(({ stale }) => !stale)) {
+  markStale(owner: Session, only?: string): void {
+    for (const known of this.#of(owner).filter(({ stale, name }) => !stale && name === (only ?? name))) {
       known.stale = true
       this.#tell(known)
       // Another owner may be the same program restarted under a new name, and its value must have the last word.
@@ -108,8 +113,8 @@ export class Watch {
       known.timer = undefined
       known.toldAt = now()
     }
-    const { value, name, from, stale } = known
-    if (this.#callback !== undefined) this.#mesh.reporter.run('watch', this.#callback, [value, { name, from, stale }])
+    const { value, name, from, stale, time } = known
+    if (this.#callback !== undefined) this.#mesh.reporter.run('watch', this.#callback, [value, withOrigin({ name, from, stale, time }, { boot: known.owner.boot, reading: known.reading })])
     if (mailbox === undefined || known.unread) return
     known.unread = true
     mailbox.push(known)

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { Directory } from '../../src/mesh/directory.ts'
+import { Directory } from '../../src/membership/directory.ts'
 import { meshed, spawn, TCP } from '../support/peers.ts'
 import { range, sleep, until } from '../support/until.ts'
 

@@ -13,10 +13,23 @@ import { Codec } from '../../src/codec/index.ts'
 import { parseAddress } from '../../src/link/address.ts'
 import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
 import { createSegmentReader, SegmentWriter } from '../../src/link/segments.ts'
-import { entriesOf, readPacket, readReceipt } from '../../src/mesh/packet.ts'
-import { RecordCodec } from '../../src/mesh/record.ts'
+import { entriesOf, readPacket, readReceipt } from '../../src/routing/packet.ts'
+import { RecordCodec } from '../../src/membership/record.ts'
 import { failure, range } from '../support/until.ts'
-import { bytes, changes, count, damaged, dotted, edited, edits, mostly, payload, profileEdits, text, value } from './inputs.ts'
+import {
+  bytes,
+  changes,
+  count,
+  damaged,
+  dotted,
+  edited,
+  edits,
+  mostly,
+  payload,
+  profileEdits,
+  text,
+  value
+} from './inputs.ts'
 import { check } from './settings.ts'
 import { concat, encode, packetFrame, segment, segments } from './wire.ts'
 

@@ -1,9 +1,9 @@
 import { NO_BYTES, Writer } from '../../src/base/bytes.ts'
 import { DEFAULT_LIMITS, MiB } from '../../src/base/limits.ts'
 import { Codec } from '../../src/codec/index.ts'
-import { writeEntryHead } from '../../src/mesh/entries.ts'
-import { Frame } from '../../src/mesh/frames.ts'
-import { writeBodyHead, writePacketHead } from '../../src/mesh/packet.ts'
+import { writeEntryHead } from '../../src/delivery/entries.ts'
+import { Frame } from '../../src/routing/frames.ts'
+import { writeBodyHead, writePacketHead } from '../../src/routing/packet.ts'
 
 /** Builders of wire bytes that keep to no limit and check nothing. */
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { KiB, MiB } from '../../src/base/limits.ts'
-import { EntryType } from '../../src/mesh/entries.ts'
+import { EntryType } from '../../src/delivery/entries.ts'
 import { createRogue, EVERY_RIGHT } from '../fuzz/rogue.ts'
 import { startTarget } from '../fuzz/target.ts'
 import { concat, encode } from '../fuzz/wire.ts'

@@ -41,9 +41,9 @@ export function useTopic<Data = Untyped>(pattern: string, options: UseTopicOptio
         lost += count
         show(read)
       }
-      const subscription = peer.subscribe(pattern, (data, { topic, from }) => {
+      const subscription = peer.subscribe(pattern, (data, { topic, from, time }) => {
         // Trimmed here and not in `read`, because a hidden tab has no frames.
-        if (events.push({ data, topic, from, index: index++ }) > 2 * keep) events.splice(0, keep)
+        if (events.push({ data, topic, from, time, index: index++ }) > 2 * keep) events.splice(0, keep)
         show(read)
       }, { ...filter, onGap })
       return () => subscription.unsubscribe()

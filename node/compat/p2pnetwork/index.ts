@@ -73,7 +73,7 @@ class Nodes {
     try {
       if (frame instanceof PinetError) throw frame
       const data = await decodeFrame(frame, limits)
-      if (inside.outsiders.all.has(neighbour)) neighbour.deliver(data)
+      if (inside.gateways.all.has(neighbour)) neighbour.deliver(data)
     } catch (thrown) {
       const error = toPinetError(thrown, 'INVALID')
       neighbour.wire.report(error)

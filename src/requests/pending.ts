@@ -1,0 +1,63 @@
+import type { RequestOptions } from '../api/common.ts'
+import { PinetError, quote } from '../base/errors.ts'
+import { now } from '../base/time.ts'
+import { Channel, EntryType } from '../delivery/entries.ts'
+import type { Session } from '../membership/session.ts'
+import type { RemoteStream } from './remote-stream.ts'
+
+/** Finds the peer for a request, which may have to wait until there is one. */
+export interface Locator {
+  find(): Session | undefined
+  /** The error for when none has appeared. */
+  missing(): PinetError
+  /** Whether waiting is pointless. */
+  hopeless(): boolean
+}
+
+/** A request or a wait, which ends by its deadline at the latest. */
+export class Pending {
+  readonly timeoutMs: number
+  /** How long the reader of a stream waits for each item. */
+  readonly itemMs: number
+  readonly signal?: AbortSignal
+  deadline: number
+  unwatch?: () => void
+  /** The error for the deadline, where it is not a peer that failed to answer. */
+  late?: () => PinetError
+  /** While it waits for a peer: how to find one, and what to do then. */
+  search?: { locator: Locator, found: (to: Session) => void }
+  /** Once it is sent. */
+  to?: Session
+  type = EntryType.Open
+  channel = Channel.Requests
+  /** Kept only if large. */
+  payload?: Uint8Array
+  resends = 0
+  stream?: RemoteStream
+
+  constructor(
+    readonly id: number,
+    readonly name: string,
+    { timeoutMs, signal }: RequestOptions,
+    defaultMs: number,
+    readonly resolve: (value: unknown) => void,
+    readonly reject: (error: unknown) => void
+  ) {
+    this.timeoutMs = timeoutMs ?? defaultMs
+    this.itemMs = timeoutMs ?? Infinity
+    this.signal = signal
+    this.deadline = now() + this.timeoutMs
+  }
+
+  get isLargeWrite(): boolean {
+    return this.type === EntryType.Write && this.channel === Channel.LargeRequests
+  }
+
+  timedOut(): PinetError {
+    return this.search?.locator.missing() ?? this.late?.() ?? new PinetError('TIMEOUT', `${quote(this.to?.info.name)} did not answer ${quote(this.name)} within ${this.timeoutMs} ms. It may have run; it will not start now. Raise timeoutMs if it needs longer.`)
+  }
+
+  lost(): PinetError {
+    return new PinetError('PEER_LOST', `${quote(this.to?.info.name)} was lost before it answered ${quote(this.name)}. It may have run; it is not sent again.`)
+  }
+}

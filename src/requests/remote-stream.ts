@@ -1,0 +1,50 @@
+import { Mailbox } from '../base/mailbox.ts'
+import { STREAM_WINDOW } from './service.ts'
+
+/** The caller's hooks into the request behind a stream. */
+export interface StreamControl {
+  readonly signal?: AbortSignal
+  grant(bytes: number): void
+  /** The reader has begun, or ceased, to wait for an item. */
+  waiting(isWaiting: boolean): void
+  cancel(): void
+}
+
+/** The items of a streaming handler. The handler runs only as far ahead as this reader has allowed. */
+export class RemoteStream implements AsyncIterable<unknown> {
+  readonly items: Mailbox<{ value: unknown, cost: number }>
+  readonly #control: StreamControl
+  /** Bytes that the handler may still send. */
+  credit = 0
+
+  constructor(control: StreamControl) {
+    this.#control = control
+    this.items = new Mailbox(control.cancel)
+  }
+
+  cancel(): void {
+    this.#control.cancel()
+  }
+
+  async* [Symbol.asyncIterator](): AsyncGenerator<unknown, void> {
+    let consumed = 0
+    this.#grant(STREAM_WINDOW)
+    this.#control.waiting(true)
+    for await (const { value, cost } of this.items) {
+      this.#control.waiting(false)
+      this.#control.signal?.throwIfAborted()
+      yield value
+      consumed += cost
+      if (consumed >= STREAM_WINDOW / 2) {
+        this.#grant(consumed)
+        consumed = 0
+      }
+      this.#control.waiting(true)
+    }
+  }
+
+  #grant(bytes: number): void {
+    this.credit += bytes
+    this.#control.grant(bytes)
+  }
+}
