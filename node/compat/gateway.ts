@@ -16,12 +16,12 @@ import { Wire } from './wire.ts'
 const FIRST_DIAL_MS = 1000
 
 export async function startGateway(given: unknown, options: GatewayOptions, protocol: Protocol): Promise<Gateway> {
-  const inside = internalsOf(given)
-  // Only a peer has an inside.
+  const internals = internalsOf(given)
+  // Only a peer has internals.
   const peer = given as Peer
   const { listen, connect, permissions } = checkOptions(options)
-  const { limits } = inside.settings
-  const context: Context = { peer, inside, limits, codec: new Codec(limits), permissions, port: 0 }
+  const { limits } = internals.settings
+  const context: Context = { peer, internals, limits, codec: new Codec(limits), permissions, port: 0 }
   const sockets = new Sockets(context, protocol(context))
   const addresses: string[] = []
   const close = (): Promise<void> => {
@@ -78,11 +78,11 @@ class Sockets {
 
   /** Resolves when the first attempt has made a neighbour or failed. */
   dial(address: Address): Promise<void> {
-    return new Promise((tried) => void keepDialling(address, this.context.inside, {
+    return new Promise((tried) => void keepDialling(address, this.context.internals, {
       signal: this.#closed.signal,
       tried,
       use: async (socket) => {
-        const wire = new Wire(socket, 'outbound', formatUrl(address), this.context.inside)
+        const wire = new Wire(socket, 'outbound', formatUrl(address), this.context.internals)
         wire.events.on('attach', tried)
         await this.#run(wire)
         return wire.isDismissed
@@ -100,15 +100,15 @@ class Sockets {
 
   #accept(socket: Socket): void {
     const { remoteAddress: host, remotePort: port = 0 } = socket
-    const { inside } = this.context
-    const { maxInbound } = inside.settings
+    const { internals } = this.context
+    const { maxInbound } = internals.settings
     if (host === undefined || this.isClosed) return void socket.destroy()
     const address = formatUrl({ scheme: 'tcp', host, port, path: '' })
     if ([...this.#wires].filter(({ direction }) => direction === 'inbound').length >= maxInbound) {
       socket.destroy()
       return this.#refuse(address, new PinetError('OVERLOADED', `it has its ${maxInbound} inbound connections. Raise the peer's \`maxInbound\`.`))
     }
-    this.#run(new Wire(socket, 'inbound', address, inside))
+    this.#run(new Wire(socket, 'inbound', address, internals))
       .catch((thrown: unknown) => this.#refuse(address, toPinetError(thrown, 'INVALID')))
   }
 
@@ -124,6 +124,6 @@ class Sockets {
 
   #refuse(address: string, { code, message }: PinetError): void {
     if (this.isClosed) return
-    this.context.inside.reporter.refusal(new PinetError(code, `The gateway refused ${address}: ${message}`))
+    this.context.internals.reporter.refusal(new PinetError(code, `The gateway refused ${address}: ${message}`))
   }
 }

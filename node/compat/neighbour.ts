@@ -39,7 +39,7 @@ export class Neighbour implements GatewayNeighbour {
   attach(): void {
     if (this.wire.isClosing) return
     this.wire.events.on('closing', () => this.detach())
-    this.#detach = this.context.inside.gateways.attach(this)
+    this.#detach = this.context.internals.gateways.attach(this)
     // A `link` listener may have turned it away.
     if (this.wire.isClosing) this.detach()
     this.wire.events.emit('attach')
@@ -51,10 +51,10 @@ export class Neighbour implements GatewayNeighbour {
 
   /** Raises a `message` event from it, or throws why not. */
   deliver(data: unknown): void {
-    const { permissions, codec, inside } = this.context
+    const { permissions, codec, internals } = this.context
     checkRight(permissions, 'publish', MESSAGES)
     codec.borrow(data)
-    inside.gateways.deliver(this, data)
+    internals.gateways.deliver(this, data)
   }
 
   link(): LinkInfo {

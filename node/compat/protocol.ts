@@ -9,7 +9,7 @@ import type { Wire } from './wire.ts'
 /** What a protocol gets from its gateway. */
 export interface Context {
   readonly peer: Pick<Peer, 'id' | 'name' | 'peers' | 'call' | 'vars'>
-  readonly inside: Internals
+  readonly internals: Internals
   readonly limits: Limits
   /** Holds values from outside to the limits that the mesh's own have. */
   readonly codec: Codec

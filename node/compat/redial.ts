@@ -14,8 +14,8 @@ interface Dialling {
 }
 
 /** Keeps a connection to one address until the signal fires. Never rejects. */
-export async function keepDialling(address: Address, inside: Internals, { signal, tried, use }: Dialling): Promise<void> {
-  const { reporter, settings: { limits, reconnect } } = inside
+export async function keepDialling(address: Address, internals: Internals, { signal, tried, use }: Dialling): Promise<void> {
+  const { reporter, settings: { limits, reconnect } } = internals
   let error: PinetError | undefined
   for (let attempt = 1; !signal.aborted; attempt++) {
     const earlier = error

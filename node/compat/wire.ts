@@ -42,7 +42,7 @@ export class Wire {
     readonly socket: Socket,
     readonly direction: 'inbound' | 'outbound',
     readonly address: string,
-    private readonly inside: Internals
+    private readonly internals: Internals
   ) {
     this.host = socket.remoteAddress
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()))
@@ -95,9 +95,9 @@ export class Wire {
   /** Each kind of fault becomes an `error` event once, so that a program stuck in a loop does not flood the log. */
   report({ code, message }: PinetError): void {
     const error = new PinetError(code, `From ${this.address}, behind a gateway: ${message}`)
-    if (this.#reported.has(code)) return this.inside.reporter.debug(error.message)
+    if (this.#reported.has(code)) return this.internals.reporter.debug(error.message)
     this.#reported.add(code)
-    this.inside.reporter.error(error)
+    this.internals.reporter.error(error)
   }
 
   /** Ends the connection after all that is queued, however long that takes. */
@@ -122,7 +122,7 @@ export class Wire {
 
   #enqueue(queue: Queue<Item>, item: Item): void {
     if (this.#ending || this.socket.destroyed) return
-    const { maxQueueBytes } = this.inside.settings.limits
+    const { maxQueueBytes } = this.internals.settings.limits
     if (this.#queuedBytes > maxQueueBytes) {
       this.socket.destroy()
       return this.report(new PinetError('OVERLOADED', `it left more than ${maxQueueBytes} bytes unread, so its connection was closed. Send it less, or raise limits.maxQueueBytes.`))

@@ -1,10 +1,10 @@
 import type { PeerInfo, RequestOptions } from '../api/common.ts'
 import type { LinkInfo, PeerEvents } from '../api/peer.ts'
+import type { Context } from '../base/context.ts'
 import { Emitter } from '../base/emitter.ts'
 import { PinetError, quote } from '../base/errors.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import { byTarget, checkRequestOptions } from '../requests/index.ts'
-import type { Session } from '../membership/index.ts'
+import type { Peers, Session } from '../membership/index.ts'
+import { checkRequestOptions, type Requests } from '../requests/index.ts'
 
 /** A call, or a read or write of a variable. */
 export interface Question {
@@ -36,21 +36,28 @@ interface GatewayEvents {
   message: [GatewayNeighbour, data: unknown]
 }
 
+interface Needs {
+  readonly context: Context
+  readonly peers: Peers
+  readonly requests: Requests
+}
+
+/** The programs behind all the gateways of one peer. */
 export class GatewayNeighbours {
   readonly events = new Emitter<GatewayEvents>()
   readonly all = new Set<GatewayNeighbour>()
-  readonly #mesh: Mesh
+  readonly #needs: Needs
 
-  constructor(mesh: Mesh) {
-    this.#mesh = mesh
+  constructor(needs: Needs) {
+    this.#needs = needs
   }
 
   /** Returns the function that detaches it. */
-  attach(outsider: GatewayNeighbour): (reason: Reason) => void {
-    this.all.add(outsider)
-    this.events.emit('attach', outsider)
+  attach(neighbour: GatewayNeighbour): (reason: Reason) => void {
+    this.all.add(neighbour)
+    this.events.emit('attach', neighbour)
     return (reason) => {
-      if (this.all.delete(outsider)) this.events.emit('detach', outsider, reason)
+      if (this.all.delete(neighbour)) this.events.emit('detach', neighbour, reason)
     }
   }
 
@@ -59,28 +66,28 @@ export class GatewayNeighbours {
     this.events.emit('message', from, data)
   }
 
-  /** Makes a request of the outsider that `target` names. Returns nothing if it names none, or a peer of the mesh. */
+  /** Makes a request of the neighbour that `target` names. Returns nothing if it names none, or a peer of the mesh. */
   ask(target: string | undefined, question: Question, options: RequestOptions): Promise<unknown> | undefined {
-    const { directory, caller, timeoutMs } = this.#mesh
-    const outsider = target === undefined || directory.find(target) ? undefined : this.find(target)
-    if (outsider === undefined) return undefined
+    const { context: { timeoutMs }, peers, requests } = this.#needs
+    const neighbour = target === undefined || peers.find(target) ? undefined : this.find(target)
+    if (neighbour === undefined) return undefined
     checkRequestOptions(options)
     const over = new AbortController()
     const late = (): PinetError => new PinetError('TIMEOUT', `${quote(target)} did not answer ${quote(question.name)} within ${options.timeoutMs ?? timeoutMs} ms. It may have run. Raise timeoutMs if it needs longer.`)
-    return caller.wait(outsider.ask(question, over.signal), options, late).finally(() => over.abort())
+    return requests.wait(neighbour.ask(question, over.signal), options, late).finally(() => over.abort())
   }
 
-  /** Waits for the peer that `target` names or, failing that, the outsider, and runs `found` on it. */
+  /** Waits for the peer that `target` names or, failing that, the neighbour, and runs `found` on it. */
   locate<T>(target: string, options: RequestOptions, found: (to: Session | GatewayNeighbour) => T): Promise<Awaited<T>> {
-    const { caller, self } = this.#mesh
-    const locator = byTarget(this.#mesh, target)
+    const { peers: { self }, requests } = this.#needs
+    const locator = requests.byTarget(target)
     const find = (): Session | GatewayNeighbour | undefined => locator.find() ?? this.find(target)
-    // An outsider has no session, so this peer's own stands in to end the search.
-    return caller.locate({ ...locator, find: () => find() && self }, options, () => found(find() ?? self))
+    // A gateway's neighbour has no session, so this peer's own stands in to end the search.
+    return requests.locate({ ...locator, find: () => find() && self }, options, () => found(find() ?? self))
   }
 
   find(target: string): GatewayNeighbour | undefined {
-    for (const outsider of this.all) if (outsider.info.id === target || outsider.info.name === target) return outsider
+    for (const neighbour of this.all) if (neighbour.info.id === target || neighbour.info.name === target) return neighbour
     return undefined
   }
 }

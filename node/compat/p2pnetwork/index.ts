@@ -69,11 +69,11 @@ class Nodes {
   }
 
   async #receive(neighbour: Neighbour, frame: Buffer | PinetError): Promise<void> {
-    const { limits, inside } = this.context
+    const { limits, internals } = this.context
     try {
       if (frame instanceof PinetError) throw frame
       const data = await decodeFrame(frame, limits)
-      if (inside.gateways.all.has(neighbour)) neighbour.deliver(data)
+      if (internals.gateways.all.has(neighbour)) neighbour.deliver(data)
     } catch (thrown) {
       const error = toPinetError(thrown, 'INVALID')
       neighbour.wire.report(error)

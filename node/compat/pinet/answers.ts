@@ -51,7 +51,7 @@ export class Answers {
   }
 
   #start(request: Request, key: unknown): Promise<unknown> {
-    const { peer, inside, permissions, limits } = this.context
+    const { peer, internals, permissions, limits } = this.context
     const { type, args = [] } = request
     if (type !== 'get' && type !== 'set' && type !== 'action') {
       throw invalid(`Unknown type ${quote(type)}. Use "msg", "get", "set" or "action".`)
@@ -69,7 +69,7 @@ export class Answers {
     if (type === 'get') return peer.vars.get(name, options)
     if (type === 'set') {
       if (!('value' in request)) throw invalid('A set needs a value.')
-      return inside.setAsOther(name, request.value, options).then(() => true)
+      return internals.setAsOther(name, request.value, options).then(() => true)
     }
     if (this.wire.direction === 'outbound') throw invalid('Only a client sends actions, and you are the server.')
     if (!isArray(args)) throw invalid(`args must be an array, not ${quote(args)}.`)
