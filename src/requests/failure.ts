@@ -18,6 +18,12 @@ export function remoteError(what: string, thrown: unknown, exposeStack: boolean)
   return new PinetError('REMOTE', `${what} failed: ${cause.message}`, { cause })
 }
 
+/** The handler ran, so this must not read as `INVALID`, which says that its input was refused. */
+export function unsendableResult(what: string, thrown: unknown): PinetError {
+  const tooLarge = thrown instanceof PinetError && thrown.code === 'TOO_LARGE'
+  return new PinetError(tooLarge ? 'TOO_LARGE' : 'REMOTE', `${what} ran, but its result cannot be sent: ${messageOf(thrown)}`)
+}
+
 export function failureOf({ code, message, cause }: PinetError): unknown {
   const thrown = code === 'REMOTE' && isObject(cause) && !(cause instanceof Error) ? cause : null
   return { code, message: message.slice(0, LONGEST_TEXT), thrown }

@@ -3,25 +3,40 @@ import type { OutgoingCall } from '../api/plugin.ts'
 import type { CallOptions, CallResult } from '../api/rpc.ts'
 import { checkKeys } from '../base/arguments.ts'
 import { isAsyncIterable, isObject } from '../base/checks.ts'
+import type { Context } from '../base/context.ts'
 import { invalid, quote, toPinetError } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkName } from '../base/names.ts'
 import { denied, permits } from '../link/index.ts'
-import { compileFilter, FILTER_KEYS } from '../membership/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import { byMember, byOffer, RemoteStream, REQUEST_KEYS } from '../requests/index.ts'
-import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
+import { compileFilter, FILTER_KEYS, type Peers } from '../membership/index.ts'
+import { RemoteStream, REQUEST_KEYS, type Requests } from '../requests/index.ts'
 
 const NO_OPTIONS: CallOptions = Object.freeze({})
 const CALL_KEYS = [...REQUEST_KEYS, 'to']
 
+interface Needs {
+  readonly context: Context
+  readonly peers: Peers
+  readonly requests: Requests
+}
+
+/** The programs that gateways present as neighbours. */
+interface Gateways {
+  /** Returns nothing unless `target` names one of them. */
+  ask(
+    target: string | undefined, question: { right: 'call', name: string, value: unknown }, options: RequestOptions
+  ): Promise<unknown> | undefined
+}
+
 /** The calls that this peer makes. */
 export class Calls {
   readonly middleware = new Middleware<OutgoingCall, Promise<unknown>>()
-  readonly #mesh: Mesh
+  readonly #needs: Needs
+  readonly #gateways: Gateways
 
-  constructor(mesh: Mesh, private readonly gateways: GatewayNeighbours) {
-    this.#mesh = mesh
+  constructor(needs: Needs, gateways: Gateways) {
+    this.#needs = needs
+    this.#gateways = gateways
   }
 
   call(name: string, input: unknown, options?: CallOptions): Promise<unknown> {
@@ -37,15 +52,16 @@ export class Calls {
   }
 
   async callAll(name: string, input: unknown, options: PeerFilter & RequestOptions = {}): Promise<CallResult[]> {
-    const { directory, self, limits, codec } = this.#mesh
+    const { context: { limits, codec }, peers, requests } = this.#needs
+    const { self } = peers
     checkName('handler name', name, limits.maxNameLength)
     checkKeys('option', options, [...FILTER_KEYS, ...REQUEST_KEYS])
     if (!permits(self.profile.permissions, 'call', name)) throw denied('call', name)
     const accepts = compileFilter(options, self.info)
     const copy = codec.decode(codec.encode(input))
-    const request = await this.#mesh.afterFirstDials(options)
-    const peers = directory.offering('handler', name).sort((a, b) => a.hops - b.hops).map(({ info }) => info)
-    const results = await Promise.all(peers.filter(accepts).map((peer) =>
+    const request = await requests.afterFirstDials(options)
+    const targets = peers.offering('handler', name).sort((a, b) => a.hops - b.hops).map(({ info }) => info)
+    const results = await Promise.all(targets.filter(accepts).map((peer) =>
       this.call(name, copy, { ...request, to: peer.id }).then(
         (value): CallResult => ({ peer, status: 'fulfilled', value }),
         (thrown: unknown): CallResult => ({ peer, status: 'rejected', reason: toPinetError(thrown, 'CALLBACK') })
@@ -61,18 +77,18 @@ export class Calls {
   }
 
   #request(name: string, input: unknown, options: CallOptions): Promise<unknown> {
-    const mesh = this.#mesh
+    const { context, peers, requests } = this.#needs
     try {
       if (options !== NO_OPTIONS) checkOptions(options)
       const { to } = options
       // A name that some peer offers has passed that peer's checks, so only the other case pays for them.
-      const known = to === undefined ? mesh.directory.nearest('handler', name) : mesh.directory.find(to)
-      if (known?.offered('handler').has(name)) return mesh.caller.request(known, 'call', name, input, options)
-      checkName('handler name', name, mesh.limits.maxNameLength)
-      const asked = this.gateways.ask(to, { right: 'call', name, value: input }, options)
+      const known = to === undefined ? peers.nearest('handler', name) : peers.find(to)
+      if (known?.offered('handler').has(name)) return requests.request(known, 'call', name, input, options)
+      checkName('handler name', name, context.limits.maxNameLength)
+      const asked = this.#gateways.ask(to, { right: 'call', name, value: input }, options)
       if (asked !== undefined) return asked
-      const locator = to === undefined ? byOffer(mesh, 'handler', name) : byMember(mesh, to)
-      return mesh.caller.request(locator, 'call', name, input, options)
+      const locator = to === undefined ? requests.byOffer('handler', name) : requests.byMember(to)
+      return requests.request(locator, 'call', name, input, options)
     } catch (thrown) {
       return Promise.reject(thrown)
     }

@@ -3,16 +3,24 @@ import type { IncomingCall } from '../api/plugin.ts'
 import type { CallContext, Handler, HandlerOptions } from '../api/rpc.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
 import { isAsyncIterable, isObject, isThenable } from '../base/checks.ts'
+import type { Context } from '../base/context.ts'
 import { invalid, quote } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkOwnName } from '../base/names.ts'
 import { checkSchema, validate } from '../base/schema.ts'
 import { membersOnly } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import { remoteError, type Service, type ServiceContext } from '../requests/index.ts'
+import type { OwnOffers, Peers } from '../membership/index.ts'
+import { remoteError, type Requests, type Service, type ServiceContext } from '../requests/index.ts'
+
+interface Needs {
+  readonly context: Context
+  readonly peers: Peers
+  readonly offers: OwnOffers
+  readonly requests: Requests
+}
 
 /** What a handler sees of a request. The signal is made only if it is used. */
-class Context implements CallContext {
+class HandlerContext implements CallContext {
   readonly from: PeerInfo
   readonly #request: ServiceContext
 
@@ -29,28 +37,28 @@ class Context implements CallContext {
 /** This peer's handlers. */
 export class Handlers {
   readonly middleware = new Middleware<IncomingCall, Promise<unknown>>()
-  readonly #mesh: Mesh
+  readonly #needs: Needs
   readonly #exposeStack: boolean
 
-  constructor(mesh: Mesh, exposeStack: boolean) {
-    this.#mesh = mesh
+  constructor(needs: Needs, exposeStack: boolean) {
+    this.#needs = needs
     this.#exposeStack = exposeStack
   }
 
   handle<Input>(name: string, handler: Handler<Input>, options: HandlerOptions<Input> = {}): () => void {
-    const mesh = this.#mesh
-    checkOwnName('handler name', name, mesh.limits.maxNameLength)
+    const { context, peers, offers, requests } = this.#needs
+    checkOwnName('handler name', name, context.limits.maxNameLength)
     checkFunction('The handler', handler)
     checkKeys('option', options, ['schema'])
     const { schema } = options
     checkSchema(schema)
-    if (mesh.self.info.guest) throw membersOnly('handle calls')
-    if (mesh.self.offered('handler').has(name)) {
+    if (peers.self.info.guest) throw membersOnly('handle calls')
+    if (peers.self.offered('handler').has(name)) {
       throw invalid(`This peer already handles ${quote(name)}. First call the function that handle() returned.`)
     }
     const run = this.#runner(name, handler as Handler<unknown>)
-    const withdraw = mesh.offers.add('handler', name)
-    const remove = mesh.callee.serve('call', name, schema === undefined
+    const withdraw = offers.add('handler', name)
+    const remove = requests.serve('call', name, schema === undefined
       ? run
       : async (input, request) => {
         const checked = await validate(schema, `The input of ${quote(name)}`, input)
@@ -65,9 +73,9 @@ export class Handlers {
 
   /** Adds one of the SDK's own handlers, which counts against no limit. */
   builtIn(name: string, handler: Handler): void {
-    if (this.#mesh.self.info.guest) return
-    this.#mesh.gossip.announce('handler', name, true)
-    this.#mesh.callee.serve('call', name, this.#runner(name, handler))
+    if (this.#needs.peers.self.info.guest) return
+    this.#needs.offers.announce('handler', name, true)
+    this.#needs.requests.serve('call', name, this.#runner(name, handler))
   }
 
   serve(api: unknown): () => void {
@@ -78,7 +86,7 @@ export class Handlers {
         throw invalid(`serve() takes plain objects of functions, but ${['api', ...path].join('.')} is neither. Wrap a class's methods in an object, so that only those you list can be called.`)
       }
       for (const [key, value] of Object.entries(branch)) {
-        const name = checkOwnName('handler name', [...path, key].join('.'), this.#mesh.limits.maxNameLength)
+        const name = checkOwnName('handler name', [...path, key].join('.'), this.#needs.context.limits.maxNameLength)
         if (typeof value === 'function') removers.push(this.handle(name, value.bind(branch)))
         else add(value, [...path, key])
       }
@@ -94,14 +102,14 @@ export class Handlers {
 
   /** Runs a handler, and turns whatever it throws, now or later, into `REMOTE`. */
   #runner(name: string, handler: Handler<unknown>): Service {
-    const what = `The handler ${quote(name)} on ${quote(this.#mesh.self.info.name)}`
+    const what = `The handler ${quote(name)} on ${quote(this.#needs.peers.self.info.name)}`
     const rethrow = (thrown: unknown): never => {
       throw remoteError(what, thrown, this.#exposeStack)
     }
     return (input, request) => {
       try {
         const output = this.middleware.isEmpty
-          ? handler(input, new Context(request))
+          ? handler(input, new HandlerContext(request))
           : this.#throughMiddleware(name, handler, input, request)
         if (isThenable(output)) return output.then((value) => guarded(value, request, rethrow), rethrow)
         return guarded(output, request, rethrow)
