@@ -1,6 +1,6 @@
 import { PinetError } from '../base/errors.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import { explainAbsence, type Locator } from '../requests/index.ts'
+import type { Uses } from '../replica/layers.ts'
+import type { Locator } from '../requests/index.ts'
 import type { Session } from '../membership/index.ts'
 import { type Deadline, hasCode } from '../replica/deadline.ts'
 import { POSITIONS } from '../replica/entry.ts'
@@ -28,19 +28,19 @@ export interface Route extends Arc {
 
 /** Takes requests to the owners of their keys, and remembers the owners until the ring changes. */
 export class Client {
-  readonly #mesh: Mesh
+  readonly #layers: Uses<'peers' | 'requests'>
   readonly #wire: Wire
   readonly #anyMember: Locator
   readonly #lookups = new Map<number, Promise<unknown>>()
   #routes: Route[] = []
 
-  constructor(mesh: Mesh, roster: Roster, wire: Wire) {
-    this.#mesh = mesh
+  constructor(layers: Uses<'peers' | 'requests'>, roster: Roster, wire: Wire) {
+    this.#layers = layers
     this.#wire = wire
     this.#anyMember = {
-      find: () => mesh.directory.nearest('ring', DHT),
-      hopeless: () => mesh.isShutOut && this.#anyMember.find() === undefined,
-      missing: () => explainAbsence(mesh, 'NO_QUORUM', NO_RING, ' Call dht.join() on at least one.')
+      find: () => layers.peers.nearest('ring', DHT),
+      hopeless: () => layers.requests.isShutOut && this.#anyMember.find() === undefined,
+      missing: () => layers.requests.explainAbsence('NO_QUORUM', NO_RING, ' Call dht.join() on at least one.')
     }
     roster.events.on('change', () => (this.#routes = []))
   }
@@ -92,7 +92,7 @@ export class Client {
   }
 
   #member(deadline: Deadline): Promise<Session> {
-    return this.#mesh.caller.locate(this.#anyMember, deadline.left, (session) => session)
+    return this.#layers.requests.locate(this.#anyMember, deadline.left, (session) => session)
   }
 
   async #lookup(member: Session, position: number, right: Right, deadline?: Deadline): Promise<Route | undefined> {
@@ -104,7 +104,7 @@ export class Client {
     const [from, path, copies] = readList(answer)
     const replicas = readNodes(copies)
     const [first] = replicas
-    const owner = first && this.#mesh.directory.byBoot(first.address)
+    const owner = first && this.#layers.peers.byBoot(first.address)
     if (first === undefined || owner?.live !== true) return undefined
     const route = { from: readPosition(from), to: first.position, owner, path: readNodes(path), replicas }
     this.#routes = [route, ...this.#routes.filter((other) => other.owner !== owner)]

@@ -4,7 +4,8 @@ import { checkFunction, checkKeys } from '../base/arguments.ts'
 import { isArray } from '../base/checks.ts'
 import { invalid, malformed, PinetError, quote, stopped } from '../base/errors.ts'
 import { denied, membersOnly, permits } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Layers } from '../replica/layers.ts'
+import type { PeerObserver, Session } from '../membership/index.ts'
 import { Deadline } from '../replica/deadline.ts'
 import { type Item, pagesOf, positionOf, POSITIONS } from '../replica/entry.ts'
 import { readBytes, readCount, readList } from '../replica/shapes.ts'
@@ -23,8 +24,8 @@ const LANES = 8
 type Placed = Item & { readonly position: number }
 
 /** `peer.dht`. `Dht` documents each member. */
-export class ChordDht implements Dht {
-  readonly #mesh: Mesh
+export class ChordDht implements Dht, PeerObserver {
+  readonly #layers: Layers
   readonly #roster: Roster
   readonly #wire: Wire
   readonly #client: Client
@@ -33,21 +34,21 @@ export class ChordDht implements Dht {
   /** A `join` that waits for the first dials yields to a later `leave`. */
   #wantsSeat = false
 
-  constructor(mesh: Mesh) {
-    this.#mesh = mesh
-    this.#roster = new Roster(mesh)
-    this.#wire = new Wire(mesh, DHT)
-    this.#client = new Client(mesh, this.#roster, this.#wire)
-    this.#watchers = new Watchers(mesh, this.#roster, this.#wire)
+  constructor(layers: Layers) {
+    this.#layers = layers
+    this.#roster = new Roster(layers)
+    this.#wire = new Wire(layers, DHT)
+    this.#client = new Client(layers, this.#roster, this.#wire)
+    this.#watchers = new Watchers(layers, this.#roster, this.#wire)
   }
 
   async join(options?: RequestOptions): Promise<void> {
     const deadline = this.#begin(options)
-    if (this.#mesh.self.info.guest) throw membersOnly('join the ring')
+    if (this.#layers.peers.self.info.guest) throw membersOnly('join the ring')
     this.#wantsSeat = true
-    await this.#mesh.afterFirstDials(deadline.left)
+    await this.#layers.requests.afterFirstDials(deadline.left)
     if (!this.#wantsSeat) return
-    this.#member ??= new Member(this.#mesh, this.#roster, this.#wire)
+    this.#member ??= new Member(this.#layers, this.#roster, this.#wire)
     await deadline.wait(this.#member.join(), () => unfinished('joined'))
   }
 
@@ -73,7 +74,7 @@ export class ChordDht implements Dht {
     const sorted = [...items.values()].sort((a, b) => a.position - b.position)
     const size = Math.ceil(sorted.length / LANES)
     // The default deadline is for one request, however many this takes.
-    const next = (): Deadline => options.timeoutMs === undefined ? new Deadline(this.#mesh, options) : deadline
+    const next = (): Deadline => options.timeoutMs === undefined ? new Deadline(this.#layers, options) : deadline
     const lanes = Array.from({ length: LANES }, (_, i) => this.#setAll(sorted.slice(i * size, (i + 1) * size), next))
     await Promise.allSettled(lanes)
     await Promise.all(lanes)
@@ -97,7 +98,7 @@ export class ChordDht implements Dht {
   }
 
   async merge(key: DhtKey, fields: object, options?: RequestOptions): Promise<void> {
-    await this.#ask('write', 'merge', key, options, this.#mesh.codec.encode(checkFields(fields)))
+    await this.#ask('write', 'merge', key, options, this.#layers.context.codec.encode(checkFields(fields)))
   }
 
   keys(options?: RequestOptions): AsyncIterableIterator<DhtKey> {
@@ -122,7 +123,7 @@ export class ChordDht implements Dht {
 
   async lookup(key: DhtKey, options?: RequestOptions): Promise<DhtLookup> {
     const deadline = this.#begin(options, 'read')
-    const position = positionOf(packKey(key, this.#mesh.limits))
+    const position = positionOf(packKey(key, this.#layers.context.limits))
     const { owner, to, path, replicas } = await this.#client.lookup(position, deadline)
     return {
       position: position / POSITIONS,
@@ -147,6 +148,22 @@ export class ChordDht implements Dht {
     }
   }
 
+  onOffer(_: Session, kind: string): void {
+    if (kind === 'ring') this.#roster.markStale()
+  }
+
+  onJoin(session: Session): void {
+    if (session.offered('ring').size > 0) this.#roster.markStale()
+  }
+
+  onLeave(session: Session): void {
+    this.onJoin(session)
+  }
+
+  onChange(): void {
+    this.#roster.refreshIfStale()
+  }
+
   stop(): void {
     this.#wantsSeat = false
     this.#member?.stop()
@@ -154,24 +171,24 @@ export class ChordDht implements Dht {
   }
 
   #need(right: 'read' | 'write'): void {
-    if (!permits(this.#mesh.self.profile.permissions, right, DHT)) throw denied(right, DHT)
+    if (!permits(this.#layers.peers.self.profile.permissions, right, DHT)) throw denied(right, DHT)
   }
 
   #begin(options: RequestOptions | undefined, right?: 'read' | 'write'): Deadline {
-    if (this.#mesh.isStopped) throw stopped()
+    if (this.#layers.context.isStopped) throw stopped()
     if (right !== undefined) this.#need(right)
-    return new Deadline(this.#mesh, options)
+    return new Deadline(this.#layers, options)
   }
 
   #ask(right: 'read' | 'write', name: string, key: DhtKey, options?: RequestOptions, input?: Uint8Array): unknown {
     const deadline = this.#begin(options, right)
-    const packed = packKey(key, this.#mesh.limits)
+    const packed = packKey(key, this.#layers.context.limits)
     return this.#client.ask(positionOf(packed), right, deadline, () => [name, packed, input ?? null])
   }
 
   #place(key: unknown, value: unknown): Placed {
-    const packed = packKey(key, this.#mesh.limits)
-    return { key: packed, value: this.#mesh.codec.encode(value), position: positionOf(packed) }
+    const packed = packKey(key, this.#layers.context.limits)
+    return { key: packed, value: this.#layers.context.codec.encode(value), position: positionOf(packed) }
   }
 
   /** `items` are in ring order, so each owner's are side by side. */
@@ -204,12 +221,12 @@ export class ChordDht implements Dht {
   }
 
   #decode(value: unknown): unknown {
-    return value === null ? undefined : this.#mesh.codec.decode(readBytes(value))
+    return value === null ? undefined : this.#layers.context.codec.decode(readBytes(value))
   }
 
   #describe(nodes: readonly Node[] = []): RingMember[] {
     return nodes.flatMap(({ address, position }) => {
-      const info = this.#mesh.directory.byBoot(address)?.info
+      const info = this.#layers.peers.byBoot(address)?.info
       return info === undefined ? [] : { ...info, position: position / POSITIONS }
     })
   }

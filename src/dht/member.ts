@@ -1,6 +1,6 @@
 import { toPinetError } from '../base/errors.ts'
 import { atMost } from '../base/time.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Layers } from '../replica/layers.ts'
 import { Copier } from '../replica/copier.ts'
 import type { Entry } from '../replica/entry.ts'
 import { Replica } from '../replica/replica.ts'
@@ -27,7 +27,7 @@ export class Member {
   readonly replica: Replica
   /** Absent once it leaves. */
   seat?: Seat
-  readonly #mesh: Mesh
+  readonly #layers: Layers
   readonly #roster: Roster
   readonly #copier: Copier
   readonly #repair: Repair
@@ -40,10 +40,10 @@ export class Member {
   /** Peers that join at one moment must hear of each other before they serve, or each is briefly a ring of one. */
   #isIntroduced = false
 
-  constructor(mesh: Mesh, roster: Roster, wire: Wire) {
-    this.#mesh = mesh
+  constructor(layers: Layers, roster: Roster, wire: Wire) {
+    this.#layers = layers
     this.#roster = roster
-    const replica = this.replica = new Replica(mesh.storage?.table('dht'))
+    const replica = this.replica = new Replica(layers.storage?.table('dht'))
     const copier = this.#copier = new Copier(wire, replica, (entries) => this.#take(entries))
     const share = (): Share | undefined => this.#isIntroduced ? this.seat?.share : undefined
     const seat = (): Seat => {
@@ -51,8 +51,8 @@ export class Member {
       return this.seat
     }
     const repair = this.#repair = new Repair({
-      self: mesh.self,
-      reporter: mesh.reporter,
+      self: layers.peers.self,
+      reporter: layers.context.reporter,
       roster,
       replica,
       copier,
@@ -61,7 +61,7 @@ export class Member {
       onDone: (wasIdle) => this.#onRepaired(wasIdle)
     })
     const compare = (): void => share() && repair.wake()
-    const owner = new Owner({ mesh, roster, replica, copier, share, onMissed: compare })
+    const owner = new Owner({ layers, roster, replica, copier, share, onMissed: compare })
     const lookup: Operation = ([target]) => this.#lookup(readPosition(target))
     wire.serve('read', { ...owner.reads, lookup })
     wire.serve('write', { ...owner.writes, lookup })
@@ -77,7 +77,7 @@ export class Member {
       const goal = this.#goal
       this.#isIntroduced = false
       this.#sit(this.#recall('slot', SLOTS - 1) ?? freeSlot(this.#roster.members))
-      void atMost(INTRODUCTION_MS, this.#mesh.offers.confirm()).then(() => {
+      void atMost(INTRODUCTION_MS, this.#layers.requests.confirmOffers()).then(() => {
         if (this.#goal !== goal || this.seat === undefined) return
         this.#isIntroduced = true
         this.#repair.wake()
@@ -129,10 +129,10 @@ export class Member {
   #sit(slot: number): void {
     const withdrawOld = this.#withdrawSlot
     this.#stand()
-    this.#withdrawSlot = this.#mesh.offers.add('ring', SLOT_PREFIX + slot)
+    this.#withdrawSlot = this.#layers.offers.add('ring', SLOT_PREFIX + slot)
     withdrawOld?.()
-    this.#withdraw ??= this.#mesh.offers.add('ring', DHT)
-    const seat: Seat = new Seat(this.#mesh, this.#roster, this.#copier, slot, () => {
+    this.#withdraw ??= this.#layers.offers.add('ring', DHT)
+    const seat: Seat = new Seat(this.#layers, this.#roster, this.#copier, slot, () => {
       if (this.seat === seat && this.#isIntroduced) this.#repair.wake()
     })
     this.seat = seat
@@ -187,12 +187,12 @@ export class Member {
   }
 
   #recall(name: string, most?: number): number | undefined {
-    const stored = this.#mesh.storage?.table('ring').get(name)
-    return stored && readCount(this.#mesh.codec.decode(stored), most)
+    const stored = this.#layers.storage?.table('ring').get(name)
+    return stored && readCount(this.#layers.context.codec.decode(stored), most)
   }
 
   #remember(name: string, value: number): void {
-    const { storage, codec, reporter } = this.#mesh
+    const { storage, context: { codec, reporter } } = this.#layers
     if (this.#recall(name) === value) return
     storage?.table('ring').set(name, codec.encode(value))
       .catch((thrown: unknown) => reporter.error(toPinetError(thrown, 'STORAGE')))

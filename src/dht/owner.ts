@@ -1,7 +1,7 @@
 import { malformed, messageOf, PinetError, quote } from '../base/errors.ts'
 import { Queue } from '../base/queue.ts'
 import { denied, permits } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Layers } from '../replica/layers.ts'
 import type { ServiceContext } from '../requests/index.ts'
 import type { Session } from '../membership/index.ts'
 import { type Copier, laterThan } from '../replica/copier.ts'
@@ -23,7 +23,7 @@ const TIME_USED = 0.85
 const MOST_KEYS = 2048
 
 export interface OwnerInit {
-  readonly mesh: Mesh
+  readonly layers: Layers
   readonly roster: Roster
   readonly replica: Replica
   readonly copier: Copier
@@ -46,7 +46,7 @@ export class Owner {
   readonly #watchers = new Followers<Item>()
 
   constructor(init: OwnerInit) {
-    const { codec, limits } = (this.#init = init).mesh
+    const { codec, limits } = (this.#init = init).layers.context
     const checkKey = (key: unknown): string => packKey(unpackKey(key), limits)
     const mayRead = ({ session }: ServiceContext): boolean => permits(session.profile.permissions, 'read', DHT)
     const one = (isRead: boolean, plan: (key: string, input: unknown, context: ServiceContext) => Decide): Operation =>
@@ -83,8 +83,8 @@ export class Owner {
 
   /** Reads a majority, decides, and writes a majority. `isRead`: replicas that are behind are repaired on the way. */
   async #run(keys: string[], ms: unknown, isRead: boolean, context: ServiceContext, decide: Decide): Promise<unknown> {
-    const { mesh, replica, copier } = this.#init
-    const deadline = new Deadline(mesh, { timeoutMs: 1 + readCount(ms) * TIME_USED })
+    const { layers, replica, copier } = this.#init
+    const deadline = new Deadline(layers, { timeoutMs: 1 + readCount(ms) * TIME_USED })
     const share = this.#init.share()
     if (share === undefined || !keys.every((key) => covers(share, replica.get(key)?.position ?? positionOf(key)))) {
       return null
@@ -116,7 +116,7 @@ export class Owner {
     const { result = null, writes } = decide(current?.value)
     const entries = writes?.flatMap((item) => {
       this.#watchers.tell(item)
-      return replica.put({ ...item, counter: replica.clock + 1, writer: mesh.self.boot }) ?? []
+      return replica.put({ ...item, counter: replica.clock + 1, writer: layers.peers.self.boot }) ?? []
     }) ?? (current === before || current === undefined ? [] : [current])
     if (entries.length === 0) return [result]
 
@@ -135,14 +135,14 @@ export class Owner {
     cause: unknown,
     failed: (cause: unknown) => PinetError
   ): Promise<void> {
-    const { mesh, roster, copier } = this.#init
+    const { layers, roster, copier } = this.#init
     if (!hasCode(cause, 'PEER_LOST')) throw failed(cause)
     await deadline.pause(() => failed(cause))
     if (roster.members.length === 0) throw failed(cause)
     await Promise.all(roster.placements().map((placement) => {
       const covered = entries.filter(({ position }) => covers(placement, position))
       const copies = placement.replicas.map(async ({ session }) => {
-        if (session !== mesh.self) await copier.put(session, covered, deadline.left)
+        if (session !== layers.peers.self) await copier.put(session, covered, deadline.left)
       })
       return this.#atLeast((copies.length >> 1) + 1, copies)
     })).catch((next: unknown) => this.#copyAnew(entries, deadline, next, failed))
@@ -162,7 +162,7 @@ export class Owner {
   }
 
   #noQuorum({ replicas }: Share, outcome: string, cause: unknown): PinetError {
-    const names = [this.#init.mesh.self, ...replicas].map(({ info }) => quote(info.name)).join(', ')
+    const names = [this.#init.layers.peers.self, ...replicas].map(({ info }) => quote(info.name)).join(', ')
     return new PinetError('NO_QUORUM', `No majority of the key's copies (on ${names}) answered. ${outcome}. Check those peers, or try again once the ring has dropped them. ${messageOf(cause)}`)
   }
 

@@ -1,5 +1,5 @@
 import { Emitter } from '../base/emitter.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Uses } from '../replica/layers.ts'
 import type { Session } from '../membership/index.ts'
 import type { Arc, Node } from './circle.ts'
 import { type Claim, COPIES, positionIn, SLOTS } from './slots.ts'
@@ -26,32 +26,33 @@ export class Roster {
   /** Both by position. */
   holders: readonly Holder[] = []
   members: readonly Holder[] = []
-  readonly #mesh: Mesh
+  readonly #layers: Uses<'peers'>
   #offering: Session[] = []
   #signature = ''
+  #isStale = false
 
-  constructor(mesh: Mesh) {
-    const { events } = (this.#mesh = mesh).directory
-    let isStale = false
-    const note = (session: Session): void => void (isStale ||= session.offered('ring').size > 0)
-    events.on('offer', (_, kind) => (isStale ||= kind === 'ring'))
-    events.on('join', note)
-    events.on('leave', note)
-    events.on('change', () => {
-      if (!isStale) return
-      isStale = false
-      this.refresh()
-    })
+  constructor(layers: Uses<'peers'>) {
+    this.#layers = layers
+  }
+
+  markStale(): void {
+    this.#isStale = true
+  }
+
+  refreshIfStale(): void {
+    if (!this.#isStale) return
+    this.#isStale = false
+    this.refresh()
   }
 
   refresh(): void {
-    const { directory } = this.#mesh
-    const sessions = [directory.self, ...directory.live].filter((session) => session.offered('ring').size > 0)
+    const { peers } = this.#layers
+    const sessions = [peers.self, ...peers.live].filter((session) => session.offered('ring').size > 0)
     const signature = sessions.map((session) => [session.boot, ...session.offered('ring')].join()).sort().join()
     if (signature === this.#signature) return
     const before = this.#offering
     this.#signature = signature
-    this.#offering = directory.offering('ring', DHT)
+    this.#offering = peers.offering('ring', DHT)
     this.holders = sessions.flatMap(holderOf).sort((a, b) => a.position - b.position)
     this.members = this.holders.filter(({ isMember }) => isMember)
     const now = new Set(this.#offering)

@@ -1,6 +1,6 @@
 import { malformed, PinetError } from '../base/errors.ts'
 import { after } from '../base/time.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Uses } from '../replica/layers.ts'
 import type { Session } from '../membership/index.ts'
 import type { Copier } from '../replica/copier.ts'
 import { Chord, type Question, SUCCESSORS } from './chord.ts'
@@ -29,15 +29,15 @@ export class Seat implements Claim {
   readonly #told = new WeakMap<Session, boolean>()
 
   constructor(
-    private readonly mesh: Mesh,
+    private readonly layers: Uses<'peers' | 'offers' | 'requests'>,
     private readonly roster: Roster,
     private readonly copier: Copier,
     readonly slot: number,
     private readonly onShare: () => void
   ) {
-    this.id = mesh.self.info.id
+    this.id = layers.peers.self.info.id
     const position = this.position = positionIn(slot, this.id)
-    this.chord = new Chord({ address: mesh.self.boot, position }, {
+    this.chord = new Chord({ address: layers.peers.self.boot, position }, {
       ask: (node, question) => this.#ask(node, question),
       after(ms, run) {
         const timer = after(ms, run)
@@ -63,7 +63,7 @@ export class Seat implements Claim {
   }
 
   async #ask({ address, position }: Node, question: Question): Promise<View> {
-    const session = this.mesh.directory.byBoot(address)
+    const session = this.layers.peers.byBoot(address)
     if (session?.live !== true) throw notOnRing()
     return readView(await this.copier.ask(session, ['chord', question, position, this.position]))
   }
@@ -92,10 +92,10 @@ export class Seat implements Claim {
   }
 
   #knows(session: Session): boolean {
-    const { caller, gossip } = this.mesh
+    const { requests, offers } = this.layers
     if (!this.#told.has(session)) {
       this.#told.set(session, false)
-      caller.request(session, 'open', 'pinet.knows', gossip.version, { timeoutMs: Infinity }).then(() => {
+      requests.request(session, 'open', 'pinet.knows', offers.version, { timeoutMs: Infinity }).then(() => {
         this.#told.set(session, true)
         this.#review()
       }, () => this.#told.delete(session))

@@ -2,22 +2,22 @@ import type { RequestOptions } from '../api/common.ts'
 import { checkKeys } from '../base/arguments.ts'
 import { PinetError } from '../base/errors.ts'
 import { after, backoff, now, type Timer } from '../base/time.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Uses } from './layers.ts'
 import { checkRequestOptions, REQUEST_KEYS } from '../requests/index.ts'
 
 /** One deadline and signal for an operation that takes several requests. */
 export class Deadline {
-  readonly #mesh: Mesh
+  readonly #layers: Uses<'context' | 'requests'>
   readonly #signal?: AbortSignal
   readonly #end: number
   #pauses = 0
 
-  constructor(mesh: Mesh, options: RequestOptions = {}) {
+  constructor(layers: Uses<'context' | 'requests'>, options: RequestOptions = {}) {
     checkKeys('option', options, REQUEST_KEYS)
     checkRequestOptions(options)
-    this.#mesh = mesh
+    this.#layers = layers
     this.#signal = options.signal
-    this.#end = now() + (options.timeoutMs ?? mesh.timeoutMs)
+    this.#end = now() + (options.timeoutMs ?? layers.context.timeoutMs)
   }
 
   get hasPassed(): boolean {
@@ -36,7 +36,7 @@ export class Deadline {
   }
 
   wait<T>(work: Promise<T>, late: () => PinetError): Promise<T> {
-    return this.#mesh.caller.wait(work, this.left, late)
+    return this.#layers.requests.wait(work, this.left, late)
   }
 
   /** Waits before another try, a little longer each time. */

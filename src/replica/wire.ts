@@ -4,7 +4,7 @@ import { isAsyncIterable, isBytes, isThenable } from '../base/checks.ts'
 import { malformed, PinetError } from '../base/errors.ts'
 import { DEFAULT_LIMITS, MiB } from '../base/limits.ts'
 import { Codec } from '../codec/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Uses } from './layers.ts'
 import type { Access, ServiceContext } from '../requests/index.ts'
 import type { Session } from '../membership/index.ts'
 import { readBytes, readCount, readList } from './shapes.ts'
@@ -29,16 +29,16 @@ interface Parcel {
  * whole message by itself, so a request or reply that adds keys and versions to it travels in parts.
  */
 export class Wire {
-  readonly #mesh: Mesh
+  readonly #layers: Uses<'context' | 'requests'>
   readonly #name: string
   readonly #codec: Codec
   readonly #parcels = new WeakMap<Session, Map<string, Parcel>>()
   #serial = 0
 
-  constructor(mesh: Mesh, name: string) {
-    this.#mesh = mesh
+  constructor(layers: Uses<'context' | 'requests'>, name: string) {
+    this.#layers = layers
     this.#name = name
-    this.#codec = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes: mesh.limits.maxMessageBytes + ENVELOPE_BYTES })
+    this.#codec = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes: layers.context.limits.maxMessageBytes + ENVELOPE_BYTES })
   }
 
   /** An operation that returns an async iterable is read with `follow`. */
@@ -55,7 +55,7 @@ export class Wire {
       const output = operation(args, context)
       return isThenable(output) ? output.then(reply) : reply(output)
     }
-    this.#mesh.callee.serve(access, this.#name, (input, context) =>
+    this.#layers.requests.serve(access, this.#name, (input, context) =>
       isBytes(input) ? run(input, context) : this.#collect(access, readList(input), context, run))
   }
 
@@ -66,7 +66,7 @@ export class Wire {
     const items = this.#read(reply)
     const late = (): PinetError => new PinetError('TIMEOUT', 'A large reply did not arrive in time. Raise timeoutMs.')
     try {
-      return (await this.#mesh.caller.wait(items.next(), options ?? {}, late)).value
+      return (await this.#layers.requests.wait(items.next(), options ?? {}, late)).value
     } finally {
       items.return().catch(() => {})
     }
@@ -79,7 +79,7 @@ export class Wire {
 
   #send(to: Session, access: Access, message: Message, options?: RequestOptions): Promise<unknown> {
     const request = (input: unknown): Promise<unknown> =>
-      this.#mesh.caller.request(to, access, this.#name, input, options)
+      this.#layers.requests.request(to, access, this.#name, input, options)
     const whole = this.#codec.borrow(message)
     if (whole.length <= this.#partBytes(to)) return request(whole)
     const id = this.#serial++
@@ -95,7 +95,7 @@ export class Wire {
     run: (bytes: Uint8Array, context: ServiceContext) => unknown
   ): unknown {
     const { session, signal } = context
-    const { maxQueueBytes, maxMessageBytes } = this.#mesh.limits
+    const { maxQueueBytes, maxMessageBytes } = this.#layers.context.limits
     const name = access + readCount(id)
     const total = readCount(count, MOST_PARTS)
     const bytes = readBytes(part)
@@ -143,6 +143,6 @@ export class Wire {
   }
 
   #partBytes(to: Session): number {
-    return Math.max(1, Math.min(to.maxMessageBytes, this.#mesh.limits.maxMessageBytes) - PART_HEAD_BYTES)
+    return Math.max(1, Math.min(to.maxMessageBytes, this.#layers.context.limits.maxMessageBytes) - PART_HEAD_BYTES)
   }
 }

@@ -1,7 +1,7 @@
 import { type PinetError, quote, toPinetError } from '../base/errors.ts'
 import { permits } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import { explainAbsence, type Locator } from '../requests/index.ts'
+import type { Layers } from '../replica/layers.ts'
+import type { Locator } from '../requests/index.ts'
 import { Deadline, hasCode } from '../replica/deadline.ts'
 import { readEntries } from '../replica/entry.ts'
 import { readList } from '../replica/shapes.ts'
@@ -16,22 +16,22 @@ export class GuestCopy {
   readonly #stop = new AbortController()
   readonly #setReady: () => void
 
-  constructor(private readonly mesh: Mesh, private readonly name: string, private readonly contents: Contents) {
+  constructor(private readonly layers: Layers, private readonly name: string, private readonly contents: Contents) {
     ;({ promise: this.ready, resolve: this.#setReady } = Promise.withResolvers<void>())
-    this.#wire = new Wire(mesh, name)
+    this.#wire = new Wire(layers, name)
     this.#holder = {
-      find: () => mesh.directory.nearest('map', name),
-      hopeless: () => mesh.isShutOut,
-      missing: () => explainAbsence(mesh, 'NOT_FOUND', `No member in reach has ${quote(name)} open.`, ' A guest stores nothing, so call sharedMap() on a member too.')
+      find: () => layers.peers.nearest('map', name),
+      hopeless: () => layers.requests.isShutOut,
+      missing: () => layers.requests.explainAbsence('NOT_FOUND', `No member in reach has ${quote(name)} open.`, ' A guest stores nothing, so call sharedMap() on a member too.')
     }
-    if (permits(mesh.self.profile.permissions, 'read', name)) void this.#follow().finally(this.#setReady)
+    if (permits(layers.peers.self.profile.permissions, 'read', name)) void this.#follow().finally(this.#setReady)
     else this.#setReady()
     this.review()
   }
 
   async write(write: Write, deadline: Deadline): Promise<boolean> {
     const message = ['write', write.type, write.key, 'value' in write ? write.value : null] as const
-    const answer = await this.mesh.caller.locate(this.#holder, deadline.left, (member) =>
+    const answer = await this.layers.requests.locate(this.#holder, deadline.left, (member) =>
       this.#wire.ask(member, 'write', message, deadline.left))
     const [existed, entries] = readList(answer)
     this.contents.take(readEntries(entries))
@@ -40,7 +40,7 @@ export class GuestCopy {
 
   /** With no member to follow there is nothing to catch up with. */
   review(): void {
-    void this.mesh.settled.then(() => this.#holder.find() ?? this.#setReady())
+    void this.layers.requests.settled.then(() => this.#holder.find() ?? this.#setReady())
   }
 
   stop(): void {
@@ -48,14 +48,14 @@ export class GuestCopy {
   }
 
   async #follow(): Promise<void> {
-    const { mesh } = this
+    const { layers } = this
     const { signal } = this.#stop
     const forEver = { timeoutMs: Infinity, signal }
-    const retries = new Deadline(mesh, forEver)
+    const retries = new Deadline(layers, forEver)
     const never = (): PinetError => this.#holder.missing()
     while (!signal.aborted) {
       try {
-        const member = await mesh.caller.locate({ ...this.#holder, hopeless: () => false }, forEver, (found) => found)
+        const member = await layers.requests.locate({ ...this.#holder, hopeless: () => false }, forEver, (found) => found)
         for await (const message of await this.#wire.follow(member, ['follow'], signal)) {
           const [entries, isLevel] = readList(message)
           this.contents.take(readEntries(entries))
@@ -63,7 +63,7 @@ export class GuestCopy {
         }
       } catch (thrown) {
         if (signal.aborted) return
-        if (!hasCode(thrown, 'PEER_LOST', 'OVERLOADED')) return mesh.reporter.error(toPinetError(thrown, 'INVALID'))
+        if (!hasCode(thrown, 'PEER_LOST', 'OVERLOADED')) return layers.context.reporter.error(toPinetError(thrown, 'INVALID'))
       }
       await retries.pause(never).catch(() => {})
     }

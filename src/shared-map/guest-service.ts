@@ -1,6 +1,6 @@
 import { malformed } from '../base/errors.ts'
 import { permits } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Uses } from '../replica/layers.ts'
 import type { Session } from '../membership/index.ts'
 import { Deadline } from '../replica/deadline.ts'
 import { type Entry, packEntry, pagesOf } from '../replica/entry.ts'
@@ -15,21 +15,21 @@ type Writer = (write: Write, deadline: Deadline, by: Session, checkInTime: () =>
 Promise<{ existed: boolean, entries: Entry[] }>
 
 /** A member's service to guests. It makes their writes for them, so they never choose a version or a lease. */
-export function serveGuests(mesh: Mesh, name: string, wire: Wire, contents: Contents, write: Writer): void {
+export function serveGuests(layers: Uses<'context' | 'requests'>, name: string, wire: Wire, contents: Contents, write: Writer): void {
   const followers = new Followers<Entry[]>()
   contents.events.on('entries', (entries) => followers.tell(entries))
   wire.serve('read', { follow: (_, context) => followers.open(context, backlogOf(contents.replica)) })
   wire.serve('write', {
     async write(args, context) {
       const { session } = context
-      const asked = readWrite(mesh, args)
-      const { existed, entries } = await write(asked, new Deadline(mesh), session, () => context.checkInTime())
+      const asked = readWrite(layers, args)
+      const { existed, entries } = await write(asked, new Deadline(layers), session, () => context.checkInTime())
       return permits(session.profile.permissions, 'read', name) ? [existed, entries.map(packEntry)] : [false, []]
     }
   })
 }
 
-function readWrite({ limits, codec }: Mesh, [type, packedKey, packedValue]: unknown[]): Write {
+function readWrite({ context: { limits, codec } }: Uses<'context' | 'requests'>, [type, packedKey, packedValue]: unknown[]): Write {
   const key = readKey(packedKey)
   checkKeyLength(key, limits)
   if (type === 'delete') return { type, key }

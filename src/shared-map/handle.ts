@@ -3,7 +3,7 @@ import type { MapChange, SharedMap } from '../api/shared-map.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
 import { invalid, quote, stopped } from '../base/errors.ts'
 import { denied, permits } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Layers } from '../replica/layers.ts'
 import { Deadline } from '../replica/deadline.ts'
 import { checkFields, checkKeyLength } from '../replica/values.ts'
 import type { Contents, Write } from './contents.ts'
@@ -23,14 +23,14 @@ export interface Copy {
 export class MapHandle implements SharedMap {
   readonly name: string
   readonly ready: Promise<void>
-  readonly #mesh: Mesh
+  readonly #layers: Layers
   readonly #contents: Contents
   readonly #copy: Copy
 
-  constructor(mesh: Mesh, name: string, contents: Contents, copy: Copy) {
+  constructor(layers: Layers, name: string, contents: Contents, copy: Copy) {
     this.name = name
     this.ready = copy.ready
-    this.#mesh = mesh
+    this.#layers = layers
     this.#contents = contents
     this.#copy = copy
   }
@@ -69,7 +69,7 @@ export class MapHandle implements SharedMap {
   }
 
   async set(key: string, value: unknown, options?: RequestOptions): Promise<void> {
-    await this.#write({ type: 'set', key, value: this.#mesh.codec.encode(value) }, options)
+    await this.#write({ type: 'set', key, value: this.#layers.context.codec.encode(value) }, options)
   }
 
   async delete(key: string, options?: RequestOptions): Promise<boolean> {
@@ -77,7 +77,7 @@ export class MapHandle implements SharedMap {
   }
 
   async merge(key: string, fields: object, options?: RequestOptions): Promise<void> {
-    await this.#write({ type: 'merge', key, value: this.#mesh.codec.encode(checkFields(fields)) }, options)
+    await this.#write({ type: 'merge', key, value: this.#layers.context.codec.encode(checkFields(fields)) }, options)
   }
 
   on(event: 'change', listener: (change: MapChange) => unknown): () => void {
@@ -85,7 +85,7 @@ export class MapHandle implements SharedMap {
     checkFunction('The listener', listener)
     const tell = (key: string): unknown =>
       listener({ type: this.has(key) ? 'set' : 'delete', key, value: this.get(key) })
-    return this.#readable.events.on('change', (key) => this.#mesh.reporter.run('change', tell, [key]))
+    return this.#readable.events.on('change', (key) => this.#layers.context.reporter.run('change', tell, [key]))
   }
 
   get #readable(): Contents {
@@ -94,15 +94,15 @@ export class MapHandle implements SharedMap {
   }
 
   #need(right: 'read' | 'write'): void {
-    const { permissions } = this.#mesh.self.profile
+    const { permissions } = this.#layers.peers.self.profile
     if (permissions && !permits(permissions, right, MAP_PREFIX + this.name)) throw denied(right, MAP_PREFIX + this.name)
   }
 
   #write(write: Write, options?: RequestOptions): Promise<boolean> {
-    if (this.#mesh.isStopped) throw stopped()
+    if (this.#layers.context.isStopped) throw stopped()
     this.#need('write')
     if (typeof write.key !== 'string') throw invalid(`A shared map's key is a string, not ${quote(write.key)}.`)
-    checkKeyLength(write.key, this.#mesh.limits)
-    return this.#copy.write(write, new Deadline(this.#mesh, options))
+    checkKeyLength(write.key, this.#layers.context.limits)
+    return this.#copy.write(write, new Deadline(this.#layers, options))
   }
 }

@@ -3,8 +3,8 @@ import { checkKeys, checkPositive } from '../base/arguments.ts'
 import { invalid, quote, stopped } from '../base/errors.ts'
 import { checkName } from '../base/names.ts'
 import { denied, permits } from '../link/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import type { Session } from '../membership/index.ts'
+import type { Layers } from '../replica/layers.ts'
+import type { PeerObserver, Session } from '../membership/index.ts'
 import { Replica } from '../replica/replica.ts'
 import { Contents } from './contents.ts'
 import { GuestCopy } from './guest-copy.ts'
@@ -15,33 +15,42 @@ import { MemberCopy } from './member-copy.ts'
 const LONGEST_LEASE_MS = 2 ** 48
 
 /** The maps that this peer has open. */
-export class SharedMaps {
-  readonly #mesh: Mesh
+export class SharedMaps implements PeerObserver {
+  readonly #layers: Layers
   readonly #open = new Map<string, { handle: SharedMap, copy: Copy, leaseMs?: number }>()
+  readonly #stale = new Set<string>()
 
-  constructor(mesh: Mesh) {
-    const { events } = (this.#mesh = mesh).directory
-    const stale = new Set<string>()
-    const note = (session: Session): void => session.offered('map').forEach((name) => stale.add(name))
-    events.on('offer', (_, kind, name) => kind === 'map' && stale.add(name))
-    events.on('join', note)
-    events.on('leave', note)
-    events.on('change', () => {
-      for (const name of stale) {
-        stale.delete(name)
-        this.#open.get(name)?.copy.review()
-      }
-    })
+  constructor(layers: Layers) {
+    this.#layers = layers
+  }
+
+  onOffer(_: Session, kind: string, name: string): void {
+    if (kind === 'map') this.#stale.add(name)
+  }
+
+  onJoin(session: Session): void {
+    for (const name of session.offered('map')) this.#stale.add(name)
+  }
+
+  onLeave(session: Session): void {
+    this.onJoin(session)
+  }
+
+  onChange(): void {
+    for (const name of this.#stale) {
+      this.#stale.delete(name)
+      this.#open.get(name)?.copy.review()
+    }
   }
 
   open(name: string, options: SharedMapOptions = {}): SharedMap {
-    const mesh = this.#mesh
-    const { permissions } = mesh.self.profile
-    const fullName = MAP_PREFIX + checkName('map name', name, mesh.limits.maxNameLength)
+    const layers = this.#layers
+    const { permissions } = layers.peers.self.profile
+    const fullName = MAP_PREFIX + checkName('map name', name, layers.context.limits.maxNameLength)
     checkKeys('option', options, ['leaseMs'])
     const wanted = checkPositive('leaseMs', options.leaseMs)
     const leaseMs = wanted && Math.min(Math.ceil(wanted), LONGEST_LEASE_MS)
-    if (mesh.isStopped) throw stopped()
+    if (layers.context.isStopped) throw stopped()
     if (!permits(permissions, 'read', fullName) && !permits(permissions, 'write', fullName)) {
       throw denied('read', fullName)
     }
@@ -52,10 +61,10 @@ export class SharedMaps {
       throw invalid(`The map ${quote(name)} is already open with another leaseMs. Give it in the first sharedMap() call.`)
     }
     const isGuest = permissions !== undefined
-    const replica = new Replica(isGuest ? undefined : mesh.storage?.table(`map.${name}`))
-    const contents = new Contents(replica, mesh.codec, mesh.limits)
-    const copy = isGuest ? new GuestCopy(mesh, fullName, contents) : new MemberCopy(mesh, fullName, contents, leaseMs)
-    const handle = new MapHandle(mesh, name, contents, copy)
+    const replica = new Replica(isGuest ? undefined : layers.storage?.table(`map.${name}`))
+    const contents = new Contents(replica, layers.context.codec, layers.context.limits)
+    const copy = isGuest ? new GuestCopy(layers, fullName, contents) : new MemberCopy(layers, fullName, contents, leaseMs)
+    const handle = new MapHandle(layers, name, contents, copy)
     this.#open.set(fullName, { handle, copy, leaseMs })
     return handle
   }

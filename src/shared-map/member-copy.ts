@@ -1,6 +1,6 @@
 import { PinetError, quote } from '../base/errors.ts'
 import { atMost } from '../base/time.ts'
-import type { Mesh } from '../peer/mesh.ts'
+import type { Layers } from '../replica/layers.ts'
 import type { Session } from '../membership/index.ts'
 import { Copier } from '../replica/copier.ts'
 import { type Deadline, hasCode } from '../replica/deadline.ts'
@@ -30,14 +30,14 @@ export class MemberCopy {
 
   /** `name` is the name of the offer, the requests and the right. */
   constructor(
-    private readonly mesh: Mesh,
+    private readonly layers: Layers,
     private readonly name: string,
     private readonly contents: Contents,
     private readonly leaseMs?: number
   ) {
-    mesh.offers.add('map', name)
-    const wire = new Wire(mesh, name)
-    this.#leases = new Leases((id) => mesh.directory.find(id)?.info.name ?? id)
+    layers.offers.add('map', name)
+    const wire = new Wire(layers, name)
+    this.#leases = new Leases((id) => layers.peers.find(id)?.info.name ?? id)
     this.#copier = new Copier(wire, contents.replica, (entries) => contents.take(entries))
     this.#copier.serve({
       change: ([entries, leases]) => {
@@ -49,20 +49,20 @@ export class MemberCopy {
       leases: () => this.#leases.all(),
       lease: ([leases]) => this.#grant(readLeases(leases))
     })
-    serveGuests(mesh, name, wire, contents, (...args) => this.#write(...args))
+    serveGuests(layers, name, wire, contents, (...args) => this.#write(...args))
     this.review()
     this.ready = this.#catchUp()
   }
 
   async write(write: Write, deadline: Deadline): Promise<boolean> {
-    return (await this.#write(write, deadline, this.mesh.self, () => {})).existed
+    return (await this.#write(write, deadline, this.layers.peers.self, () => {})).existed
   }
 
   /** Call it when the peers that have this map open may have changed. */
   review(): void {
     if (this.#stopped) return
-    const { self, directory, limits } = this.mesh
-    const holders = new Set(directory.offering('map', this.name).filter((session) => session !== self))
+    const { peers, peers: { self }, context: { limits } } = this.layers
+    const holders = new Set(peers.offering('map', this.name).filter((session) => session !== self))
     const lost = [...this.#partners].filter(([session]) => !holders.has(session))
     for (const [session, partner] of lost) {
       partner.stop()
@@ -86,9 +86,9 @@ export class MemberCopy {
   }
 
   async #catchUp(): Promise<void> {
-    await this.mesh.settled
+    await this.layers.requests.settled
     // So that two peers that open a map at the same moment know of each other before either writes.
-    await atMost(PATIENCE_MS, this.mesh.offers.confirm())
+    await atMost(PATIENCE_MS, this.layers.requests.confirmOffers())
     const pulls = this.#firstPulls ?? []
     if (pulls.length > 0) await Promise.race(pulls)
     await this.#whileAnswered(Promise.all(pulls), SILENCE_MS)
@@ -109,7 +109,7 @@ export class MemberCopy {
   #pull(from: Session): Promise<void> {
     const pulled = this.#pulls.then(async () => {
       await this.#copier.pull(from, [0, POSITIONS])
-      if (this.#firstPulls !== undefined || this.#arbiter() === this.mesh.self) {
+      if (this.#firstPulls !== undefined || this.#arbiter() === this.layers.peers.self) {
         this.#note(await this.#copier.ask(from, ['leases']))
       }
     })
@@ -123,11 +123,11 @@ export class MemberCopy {
     { info: { id } }: Session,
     checkInTime: () => void
   ): Promise<{ existed: boolean, entries: Entry[] }> {
-    const { contents, leaseMs, mesh } = this
+    const { contents, leaseMs, layers } = this
     const { replica } = contents
     const lease: Lease | undefined = leaseMs === undefined ? undefined : [write.key, id, leaseMs]
     const late = (): PinetError => new PinetError('TIMEOUT', `The write to ${quote(this.name)} could not start in time, because other copies did not answer. Nothing was changed. Try again, or raise timeoutMs.`)
-    if (this.#firstPulls !== undefined || this.#waiting !== undefined || lease !== undefined || mesh.isShutOut) {
+    if (this.#firstPulls !== undefined || this.#waiting !== undefined || lease !== undefined || layers.requests.isShutOut) {
       const allowed = this.#allow(write, lease, deadline, late)
       const turn = this.#waiting = Promise.allSettled([this.#waiting, allowed]).then(() => {})
       await turn
@@ -138,7 +138,7 @@ export class MemberCopy {
     }
     if (lease === undefined) this.#leases.check(write.key, id)
     const existed = contents.keys.has(write.key)
-    const version = { counter: replica.clock + 1, writer: mesh.self.boot }
+    const version = { counter: replica.clock + 1, writer: layers.peers.self.boot }
     const entries = contents.plan(write).map((item) => ({ ...item, ...version }))
     if (lease !== undefined) this.#leases.note(lease)
     const sent = this.#send(entries, lease)
@@ -148,7 +148,7 @@ export class MemberCopy {
   }
 
   async #allow(write: Write, lease: Lease | undefined, deadline: Deadline, late: () => PinetError): Promise<void> {
-    await this.mesh.afterFirstDials(deadline.left)
+    await this.layers.requests.afterFirstDials(deadline.left)
     await deadline.wait(this.ready, late)
     if (lease === undefined) return
     // A write that is going to be refused takes no lease.
@@ -163,11 +163,11 @@ export class MemberCopy {
 
   /** One member decides on all leases, so that of two writers that ask at once, one wins. */
   #arbiter(): Session {
-    return [...this.#partners.keys()].reduce((a, b) => b.info.id < a.info.id ? b : a, this.mesh.self)
+    return [...this.#partners.keys()].reduce((a, b) => b.info.id < a.info.id ? b : a, this.layers.peers.self)
   }
 
   #grant(leases: Lease[]): boolean {
-    if (this.#firstPulls !== undefined || this.#arbiter() !== this.mesh.self) return false
+    if (this.#firstPulls !== undefined || this.#arbiter() !== this.layers.peers.self) return false
     for (const lease of leases) {
       this.#leases.check(lease[0], lease[1])
       this.#leases.note(lease)
@@ -178,7 +178,7 @@ export class MemberCopy {
   /** What the arbiter has granted is not undone by older news. */
   #note(packed: unknown): void {
     for (const lease of readLeases(packed)) {
-      if (this.#leases.isFree(lease[0], lease[1]) || this.#arbiter() !== this.mesh.self) this.#leases.note(lease)
+      if (this.#leases.isFree(lease[0], lease[1]) || this.#arbiter() !== this.layers.peers.self) this.#leases.note(lease)
     }
   }
 
