@@ -1,10 +1,10 @@
 import { isIP } from 'node:net'
-import { networkInterfaces } from 'node:os'
 import type { TlsOptions } from '../src/api/options.ts'
 import { invalid, messageOf, PinetError } from '../src/base/errors.ts'
 import { type Address, addressOf, formatUrl, isLoopback, isWildcard, parseAddress } from '../src/link/index.ts'
 import type { Settings } from '../src/peer/settings.ts'
 import type { Stack } from '../src/stack/index.ts'
+import { readInterfaces } from './interfaces.ts'
 
 /** Throws for an address that cannot, or must not, be listened on. */
 export function checkListen(given: Address, { admission }: Settings, tls: TlsOptions): Address {
@@ -47,11 +47,11 @@ export async function listen(stack: Pick<Stack, 'listen'>, address: Address): Pr
 }
 
 /** The URLs at which a bound address can be dialled now: for a wildcard, one for each interface, loopback last. */
-export function dialableUrls(address: Address): string[] {
+export function dialableUrls(address: Address, interfaces = readInterfaces()): string[] {
   if (!isWildcard(address)) return [address.url]
   const [family, loopback] = address.host === '::' ? ['IPv6', '::1'] : ['IPv4', '127.0.0.1']
-  const hosts = Object.values(networkInterfaces()).flatMap((infos) => infos ?? [])
-    .filter((info) => info.family === family && !info.internal && !info.address.startsWith('fe80:'))
+  const hosts = (interfaces ?? []).flat()
+    .filter((info) => info.family === family && !info.address.startsWith('fe80:'))
     .map((info) => info.address)
   return [...hosts, loopback].map((host) => formatUrl({ ...address, host }))
 }

@@ -1,15 +1,10 @@
 import { once } from 'node:events'
 import type { Server } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
-import type { WebSocket } from 'ws'
 import type { TlsOptions } from '../src/api/options.ts'
-import { MiB } from '../src/base/limits.ts'
-import { type Address, formatUrl, parseAddress } from '../src/link/index.ts'
-import { LARGEST_CHUNK, type Pipe, type PipeKind } from '../src/stack/pipe.ts'
-
-/** Ciphertext does not compress, and a stranger must not be able to fill memory with one message or with pongs. */
-const SOCKET_OPTIONS = { perMessageDeflate: false, maxPayload: LARGEST_CHUNK, autoPong: false }
-const UNSENT_BYTES = 2 * MiB
+import { formatUrl, parseAddress } from '../src/link/index.ts'
+import type { PipeKind } from '../src/stack/pipe.ts'
+import { acceptUpgrades, pipeOf, SOCKET_OPTIONS } from './websocket/pipe.ts'
 
 /**
  * WebSockets on `ws`, compatible on the wire with `@libp2p/websockets`. With that package (10.1.21) one malformed frame
@@ -36,29 +31,26 @@ export function webSockets(tls: TlsOptions, handshakeMs: number): PipeKind {
     },
 
     async listen(address, onPipe) {
-      const { WebSocketServer } = await import('ws')
+      const accept = await acceptUpgrades(onPipe)
       const server: Server = address.scheme === 'wss'
         ? (await import('node:https')).createServer({ cert, key })
         : (await import('node:http')).createServer()
-      const upgrades = new WebSocketServer({ ...SOCKET_OPTIONS, noServer: true, clientTracking: false })
       const sockets = trackSockets(server, handshakeMs)
       server.on('request', (_request, response) => {
         response.writeHead(426, { 'content-type': 'text/plain', connection: 'close' })
         response.end('This port belongs to a pinet-mesh peer. Dial it with createPeer({ connect }).\n')
       })
       server.on('upgrade', (request, socket, head) => {
-        const { remoteAddress, remotePort = 0 } = request.socket
-        if (remoteAddress === undefined) return void socket.destroy()
         sockets.upgraded(request.socket)
-        const from = at(address, remoteAddress.replace(/^::ffff:(?=\d+\.)|%.*$/g, ''), remotePort)
-        upgrades.handleUpgrade(request, socket, head, (webSocket) => onPipe(pipeOf(webSocket), from.multiaddr))
+        accept(request, socket, head)
       })
-      server.listen({ host: address.host, port: address.port, ipv6Only: true })
+      // Cluster workers that ask for any free port would otherwise all get the same one.
+      server.listen({ host: address.host, port: address.port, ipv6Only: true, exclusive: address.port === 0 })
       await once(server, 'listening')
       // Such as running out of file descriptors, which must not end the process. The dialler tries again.
       server.on('error', () => {})
       return {
-        address: at(address, address.host, (server.address() as AddressInfo).port).multiaddr,
+        address: parseAddress(formatUrl({ ...address, port: (server.address() as AddressInfo).port })).multiaddr,
         async close() {
           const closed = once(server.close(), 'close')
           sockets.destroy()
@@ -67,10 +59,6 @@ export function webSockets(tls: TlsOptions, handshakeMs: number): PipeKind {
       }
     }
   }
-}
-
-function at({ scheme }: Address, host: string, port: number): Address {
-  return parseAddress(formatUrl({ scheme, host, port, path: '' }))
 }
 
 /** Gives each socket a deadline to become a WebSocket. They are known by their far end, which TLS does not change. */
@@ -92,24 +80,5 @@ function trackSockets(server: Server, handshakeMs: number): { upgraded(socket: S
   return {
     upgraded: (socket) => clearTimeout(deadlines.get(keyOf(socket))),
     destroy: () => sockets.forEach((socket) => socket.destroy())
-  }
-}
-
-function pipeOf(socket: WebSocket): Pipe {
-  let drain = (): void => {}
-  socket.on('error', () => socket.terminate())
-  return {
-    attach(sink) {
-      drain = sink.drain
-      socket.on('message', (data) => sink.data(data as Buffer))
-      socket.on('close', sink.end)
-    },
-    write(bytes) {
-      const hasRoom = socket.bufferedAmount < UNSENT_BYTES
-      socket.send(bytes, hasRoom ? undefined : drain)
-      return hasRoom
-    },
-    close: () => socket.close(),
-    destroy: () => socket.terminate()
   }
 }

@@ -1,11 +1,10 @@
+import cluster from 'node:cluster'
 import type { PeerOptions } from '../../src/api/options.ts'
 import { checkCount } from '../../src/base/arguments.ts'
 import { invalid, PinetError, quote } from '../../src/base/errors.ts'
 import { type Address, isLoopback, parseAddress } from '../../src/link/index.ts'
 import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
 import type { Settings } from '../../src/peer/settings.ts'
-import type { Stack } from '../../src/stack/index.ts'
-import { listen } from '../listen.ts'
 
 const SCAN_MS = 2000
 const MOST_PORTS = 100
@@ -44,20 +43,21 @@ export class Discovery {
   }
 
   /** Opens what others need to find this peer, beyond the listeners that it has. */
-  async listen(stack: Stack, bound: readonly Address[]): Promise<Address[]> {
-    if (this.#settings.admission === 'invite') return []
-    const needsLan = this.#lan && bound.every(isLoopback)
-    const added = needsLan ? [await listen(stack, parseAddress('tcp://0.0.0.0:0'))] : []
-    if (bound.some(({ url }) => this.#range.some((address) => address.url === url))) return added
+  async listen(open: (address: Address) => Promise<void>, bound: readonly Address[]): Promise<void> {
+    if (this.#settings.admission === 'invite') return
+    // In a cluster, a port that the user gave leads to any of the workers.
+    const own = cluster.isWorker ? [] : bound
+    if (this.#lan && own.every(isLoopback)) await open(parseAddress('tcp://0.0.0.0:0'))
+    if (own.some(({ url }) => this.#range.some((address) => address.url === url))) return
     for (const address of this.#range) {
       try {
-        return [...added, await listen(stack, address)]
+        return await open(address)
       } catch (thrown) {
         if (!(thrown instanceof PinetError && thrown.code === 'ADDRESS_IN_USE')) throw thrown
       }
     }
     // With the range full it still finds the others, and they can dial it once they know of it.
-    return [...added, await listen(stack, parseAddress('tcp://127.0.0.1:0'))]
+    await open(parseAddress('tcp://127.0.0.1:0'))
   }
 
   async start(peer: AdapterHooks): Promise<void> {

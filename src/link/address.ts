@@ -13,7 +13,19 @@ export interface Address {
   readonly path: string
 }
 
-const URL_SHAPE = /^(?:([a-z][a-z0-9+.-]*):\/\/)?(\[[0-9a-f:.]+\]|[\w.-]*)(?::([^/]*))?(\/[^\s#]*)?$/i
+const URL_SHAPE = /^(?:([a-z][a-z0-9+.-]*):\/\/)?(\[[0-9a-f:.]+\]|[\w.-]*)(?::([^/?]*))?([/?][^\s#]*)?$/i
+/** Forms that people write, and that would otherwise be blamed on the port. */
+const MISTAKES: ReadonlyArray<[RegExp, string]> = [
+  [/\s/, 'it holds a space. Give several addresses as an array'],
+  [/^[^/]*(\/\/)?[^/?]*[,;]/, 'it looks like a list. Give several addresses as an array'],
+  [/#/, 'a fragment (#) is no part of an address'],
+  [/^[^/]*(\/\/)?\[[^\]]*%/, 'an IPv6 zone (%) is not supported. Use an address that is not link-local, or a name'],
+  [/^([a-z]+:\/\/)?[0-9a-f]*:[0-9a-f]*:/i, 'an IPv6 address goes in brackets, as in [::1]:4000'],
+  [/^(tcp|wss?|https?):(?!\/\/|\d+$)/i, 'its scheme must end in "://"'],
+  [/^[^/]*\/\/[^/?]*:\/\//, 'it has two schemes']
+]
+const CREDENTIALS = /^([a-z][a-z0-9+.-]*:\/\/)?[^/?]*@/i
+const FRESH_PART = /\/~[0-9a-z]{8}$/
 const IPV4 = /^\d+(\.\d+){3}$/
 const DEFAULT_PORTS = new Map([['ws', '80'], ['wss', '443']])
 const SCHEMES_BY_TAIL = new Map<string, Address['scheme']>([
@@ -75,8 +87,25 @@ export function isWildcard({ host }: Pick<Address, 'host'>): boolean {
   return host === '0.0.0.0' || host === '::'
 }
 
+/** The same listener under a path that was never dialled before, such as `/mesh/~k3x09a7f`. A query is kept. */
+export function freshPath(path: string): string {
+  const part = Math.floor(Math.random() * 36 ** 8).toString(36).padStart(8, '0')
+  return path.replace(/\/?(?=\?|$)/, `/~${part}`)
+}
+
+export function withoutFreshPart(path: string): string {
+  return path.replace(FRESH_PART, '')
+}
+
 function multiaddrOfUrl(text: string): string {
-  const [whole, given = 'tcp', host = '', port, path = '/'] = URL_SHAPE.exec(text) ?? []
+  if (CREDENTIALS.test(text)) {
+    // The password must not reach a log.
+    throw badAddress(text.replace(CREDENTIALS, '$1…@'), 'it holds a user name, and peers are admitted by `secret` or `invite`')
+  }
+  const [whole, given = 'tcp', host = '', port, rest = '/'] = URL_SHAPE.exec(text) ?? []
+  const mistake = whole === undefined || !/^\d+$/.test(port ?? '0') ? MISTAKES.find(([form]) => form.test(text)) : undefined
+  if (mistake !== undefined) throw badAddress(text, mistake[1])
+  const path = rest.startsWith('?') ? `/${rest}` : rest
   const scheme = given.toLowerCase()
   if (whole === undefined) throw badAddress(text, 'it is not in a known form')
   if (scheme === 'http' || scheme === 'https') {
@@ -88,7 +117,7 @@ function multiaddrOfUrl(text: string): string {
   const portText = port ?? DEFAULT_PORTS.get(scheme)
   if (portText === undefined) throw badAddress(text, 'it has no port')
   if (!/^\d{1,5}$/.test(portText) || Number(portText) > 65535) throw badAddress(text, 'its port is not 0 to 65535')
-  if (scheme === 'tcp' && path !== '/') throw badAddress(text, 'a TCP address has no path')
+  if (scheme === 'tcp' && path !== '/') throw badAddress(text, 'a TCP address has no path or query')
   if (/^[\d.]+$/.test(host) && !IPV4.test(host)) throw badAddress(text, 'an IPv4 address has four numbers')
   const where = host.startsWith('[') ? `/ip6/${host.slice(1, -1)}` : `/${IPV4.test(host) ? 'ip4' : 'dns'}/${host}`
   const tail = scheme === 'tcp' ? '' : scheme === 'ws' ? '/ws' : '/tls/ws'
