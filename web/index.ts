@@ -1,4 +1,5 @@
-import { generateKeyPair } from '@libp2p/crypto/keys'
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { randomBytes } from '@noble/hashes/utils.js'
 import { deflateSync, inflateSync } from 'fflate'
 import type { MeshTypes } from '../src/api/common.ts'
 import type { PeerOptions } from '../src/api/options.ts'
@@ -33,7 +34,8 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     if (option === 'dataDir') throw invalid('The option `dataDir` needs Node. In a browser, leave it out.')
     throw invalid(`The option \`${option}\` needs Node. A browser only dials: give \`connect\` a ws:// address.`)
   }
-  const key = await generateKeyPair('Ed25519')
+  // `generateKeyPair` would bring the private halves of three other kinds of key into the bundle.
+  const key = await generateKeyPairFromSeed('Ed25519', randomBytes(32))
   const client = createClient(key, webSockets, settings.limits.handshakeMs)
   const stopped = new AbortController()
   return startPeer(settings, {
