@@ -1,0 +1,65 @@
+import {
+  createCipheriv,
+  createDecipheriv,
+  createPrivateKey,
+  createPublicKey,
+  diffieHellman,
+  getCiphers,
+  type KeyObject,
+  randomBytes
+} from 'node:crypto'
+import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
+import { pureJsCrypto } from '../src/stack/noise-package.ts'
+
+const CIPHER = 'chacha20-poly1305'
+const TAG_BYTES = 16
+/** Below this, making a native cipher object costs more than the whole job does in JavaScript. */
+const SMALLEST_NATIVE = 512
+/** The DER that comes before a raw X25519 key, from RFC 8410. */
+const PRIVATE_HEADER = Buffer.from('302e020100300506032b656e04220420', 'hex')
+const PUBLIC_HEADER = Buffer.from('302a300506032b656e032100', 'hex')
+
+/** Noise's primitives with no WebAssembly: the runtime's where they are faster, else those that a page uses. */
+export function noiseCrypto(): ICryptoInterface {
+  // Bun and Electron use BoringSSL, which may not offer the cipher.
+  const smallestNative = getCiphers().includes(CIPHER) ? SMALLEST_NATIVE : Infinity
+  return {
+    ...pureJsCrypto,
+
+    generateX25519KeyPair() {
+      const privateKey = randomBytes(32)
+      const der = createPublicKey(importPrivate(privateKey)).export({ format: 'der', type: 'spki' })
+      return { privateKey, publicKey: der.subarray(PUBLIC_HEADER.length) }
+    },
+
+    generateX25519SharedKey: (own, theirs) => diffieHellman({
+      privateKey: importPrivate(own.subarray()),
+      publicKey: createPublicKey({ format: 'der', type: 'spki', key: Buffer.concat([PUBLIC_HEADER, theirs.subarray()]) })
+    }),
+
+    chaCha20Poly1305Encrypt(plaintext, nonce, ad, key) {
+      const { byteLength } = plaintext
+      if (byteLength < smallestNative) return pureJsCrypto.chaCha20Poly1305Encrypt(plaintext, nonce, ad, key)
+      const cipher = createCipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES })
+      if (ad.length > 0) cipher.setAAD(ad, { plaintextLength: byteLength })
+      const pieces = plaintext instanceof Uint8Array ? [plaintext] : [...plaintext]
+      return Buffer.concat([...pieces.map((piece) => cipher.update(piece)), cipher.final(), cipher.getAuthTag()])
+    },
+
+    chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key) {
+      const end = ciphertext.byteLength - TAG_BYTES
+      if (end < smallestNative) return pureJsCrypto.chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key)
+      const decipher = createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES })
+      if (ad.length > 0) decipher.setAAD(ad, { plaintextLength: end })
+      decipher.setAuthTag(ciphertext.subarray(end))
+      const plaintext = decipher.update(ciphertext.subarray(0, end))
+      // Throws unless the tag is right. A stream cipher has no bytes left to give.
+      decipher.final()
+      return plaintext
+    }
+  }
+}
+
+function importPrivate(key: Uint8Array): KeyObject {
+  return createPrivateKey({ format: 'der', type: 'pkcs8', key: Buffer.concat([PRIVATE_HEADER, key]) })
+}
