@@ -31,12 +31,13 @@ export interface HistoryPoint<Value> {
 export interface VariableDescription extends Readonly<Labels> {
   readonly name: string
   readonly from: PeerInfo
-  readonly writable: boolean
+  /** Whether other peers may set it; for a guest, whether that guest may. Unknown if the owner is too old to say. */
+  readonly writable: boolean | undefined
   readonly historyMs?: number
 }
 
 export interface VariableHistory<Table> {
-  /** Past values, oldest first. */
+  /** Past values, oldest first. Rejects with `NOT_FOUND` if the owner keeps none. */
   history<Name extends NameIn<Table>>(name: Name, options?: HistoryOptions): Promise<Array<HistoryPoint<Table[Name]>>>
   /** The labels of the variables that fit. The default pattern is `**`. */
   describe(pattern?: PatternIn<Table>, options?: RequestOptions & PeerFilter): Promise<VariableDescription[]>

@@ -1,17 +1,14 @@
 import type { PeerFilter, RequestOptions } from '../api/common.ts'
 import type { HistoryOptions, HistoryPoint, HistorySettings, VariableDescription } from '../api/history.ts'
-import type { Context } from '../base/context.ts'
-import { invalid, quote } from '../base/errors.ts'
-import type { Peers } from '../membership/index.ts'
-import type { Requests } from '../requests/index.ts'
+import { checkPositive } from '../base/arguments.ts'
+import { Writer } from '../base/bytes.ts'
+import { invalid, quote, toPinetError } from '../base/errors.ts'
+import { DESCRIBE, HISTORY, type HistoryNeeds, LABEL_TYPES, type Tracked } from './needs.ts'
+import type { Owner } from './owner.ts'
+
+export type { HistoryNeeds } from './needs.ts'
 
 export const HISTORY_KEYS = ['historyMs', 'unit', 'min', 'max', 'description'] as const
-
-export interface HistoryNeeds {
-  readonly context: Context
-  readonly peers: Peers
-  readonly requests: Requests
-}
 
 /** Takes the values of one variable, from `define` to `remove`. */
 export interface Recorder {
@@ -20,20 +17,63 @@ export interface Recorder {
   remove(): void
 }
 
-/** The past values and the labels of variables. */
+/** The past values and the labels of variables. Every page loads this file, and the rest only when it is used. */
 export class History {
-  constructor(readonly needs: HistoryNeeds) {}
+  readonly #needs: HistoryNeeds
+  readonly #tracked = new Map<string, Tracked>()
+  #owner?: Owner
+  #earlyBytes = 0
+
+  constructor(needs: HistoryNeeds) {
+    this.#needs = needs
+    needs.requests.serve('open', HISTORY, async (input, { session }) => (await this.#load()).history(input, session))
+    needs.requests.serve('open', DESCRIBE, async (input, { session }) => (await this.#load()).describe(input, session))
+  }
 
   /** Throws on a bad option. */
   track(name: string, settings: HistorySettings & { writable?: boolean }): Recorder {
-    return { add: () => void [name, settings], remove() {} }
+    const { limits, reporter } = this.#needs.context
+    for (const [key, type] of Object.entries(LABEL_TYPES)) {
+      const value = settings[key as keyof typeof LABEL_TYPES]
+      if (value === undefined || (typeof value === type && !Number.isNaN(value))) continue
+      throw invalid(`${key} must be a ${type}, not ${quote(value)}.`)
+    }
+    const tracked: Tracked = { settings: { ...settings } }
+    if (checkPositive('historyMs', settings.historyMs) !== undefined) {
+      if (this.#owner === undefined) {
+        tracked.early = new Writer()
+        this.#load().catch((thrown: unknown) => reporter.refusal(toPinetError(thrown, 'UNREACHABLE')))
+      } else {
+        this.#owner.keep(tracked)
+      }
+    }
+    this.#tracked.set(name, tracked)
+    return {
+      add: (time, payload) => {
+        const { early, series } = tracked
+        if (early === undefined) return series?.add(time, payload)
+        this.#earlyBytes -= early.length
+        if (this.#earlyBytes + early.length > limits.historyBytes) early.length = 0
+        this.#earlyBytes += early.count(time).count(payload.length).raw(payload).length
+      },
+      remove: () => {
+        this.#tracked.delete(name)
+        tracked.series?.close()
+      }
+    }
   }
 
-  async history(name: string, options?: HistoryOptions): Promise<Array<HistoryPoint<unknown>>> {
-    throw invalid(`No history of ${quote(name)} ${quote(options)}.`)
+  async history(name: string, options: HistoryOptions = {}): Promise<Array<HistoryPoint<unknown>>> {
+    return (await import('./queries.ts')).history(this.#needs, name, options)
   }
 
-  async describe(pattern?: string, options?: RequestOptions & PeerFilter): Promise<VariableDescription[]> {
-    throw invalid(`No labels of ${quote(pattern)} ${quote(options)}.`)
+  async describe(pattern = '**', options: RequestOptions & PeerFilter = {}): Promise<VariableDescription[]> {
+    return (await import('./queries.ts')).describe(this.#needs, pattern, options)
+  }
+
+  async #load(): Promise<Owner> {
+    if (this.#owner !== undefined) return this.#owner
+    const { Owner } = await import('./owner.ts')
+    return this.#owner ??= new Owner(this.#needs, this.#tracked)
   }
 }

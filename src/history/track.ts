@@ -1,0 +1,142 @@
+import type { PeerInfo } from '../api/common.ts'
+import type { WatchContext } from '../api/variables.ts'
+import { originOf } from '../base/origin-time.ts'
+import { Queue } from '../base/queue.ts'
+import type { Change } from './follow-events.ts'
+import { type Answer, changesFor, type Hole, isSame, type Moment, notBefore } from './hole.ts'
+
+/**
+ * A link that stalls for a moment loses no peer, but the owner skips values for it. So a step between two values that
+ * is this many times the usual one, and at least this long, is looked up.
+ */
+const PAUSE_STEPS = 2.5
+const SHORTEST_PAUSE_MS = 50
+
+/** Why the owner gave no answer. `away`: it may give one when it is back. */
+export type NoAnswer = 'away' | 'no history' | 'failed'
+
+export interface TrackNeeds {
+  readonly ordered: boolean
+  fetch(hole: Hole, done: (outcome: Answer | NoAnswer) => void): void
+  emit(from: PeerInfo, change: Change): void
+}
+
+/** A place in the order of events. That of a hole has no changes until the hole is settled. */
+interface Slot {
+  readonly from: PeerInfo
+  changes?: Change[]
+}
+
+/** One variable of one owner: finds the holes between its live values, has them filled, and keeps the order. */
+export class Track {
+  /** The newest live values. */
+  last?: Moment
+  isStale = false
+  /** The next value may be the last one again, as a watch repeats it when an owner is lost or returns. */
+  mayRepeat = false
+  readonly #needs: TrackNeeds
+  readonly #slots = new Queue<Slot>()
+  readonly #open = new Map<Hole, Slot>()
+  readonly #awaitingOwner: Hole[] = []
+  readonly #predecessor?: Moment
+  #usualStepMs = 0
+  #hasHistory = true
+
+  /** `predecessor` is the last value of a lost owner of this variable, which may have restarted under a new name. */
+  constructor(needs: TrackNeeds, predecessor: Moment | undefined) {
+    this.#needs = needs
+    this.#predecessor = predecessor
+  }
+
+  onValue(value: unknown, context: WatchContext): void {
+    const { last, isStale, mayRepeat } = this
+    const { from } = context
+    const origin = originOf(context)
+    this.isStale = this.mayRepeat = false
+    for (const hole of this.#awaitingOwner.splice(0)) this.#fetch(hole)
+
+    const isSameMoment = origin !== undefined && origin.boot === last?.origin?.boot &&
+      origin.reading === last.origin.reading
+    if (last !== undefined && mayRepeat && (isSameMoment || (origin === undefined && !isStale)) &&
+      isSame(value, last.last)) return this.#resume(from, isStale)
+    const time = notBefore(last?.time ?? -Infinity, context.time)
+    if (isSameMoment && !isStale) {
+      last.last = value
+      last.count++
+    } else {
+      const after = this.last = { from, origin, time, first: value, last: value, count: 1 }
+      if (last === undefined) this.#add({ before: this.#predecessor, after, cause: 'start' })
+      else if (isStale || origin?.boot !== last.origin?.boot) this.#add({ before: last, after, cause: 'outage' })
+      else if (this.#isPause(last, after)) this.#add({ before: last, after, cause: 'pause' })
+    }
+    this.#push(from, { type: 'live', time, value })
+  }
+
+  onStale(from: PeerInfo): void {
+    this.isStale = true
+    this.#push(from, { type: 'stale', time: Date.now() })
+  }
+
+  /** Gives up on the open holes, and hands over what waited for them. */
+  close(isReplaced: boolean): void {
+    for (const hole of [...this.#open.keys()]) this.#settle(hole, changesFor(asOutage(hole), undefined))
+    if (this.last === undefined || !this.isStale || isReplaced) return
+    this.#push(this.last.from, { type: 'gap', start: this.last.time, end: Math.max(this.last.time, Date.now()) })
+  }
+
+  /** The owner is back, and nothing was set meanwhile. An empty past says so. */
+  #resume(from: PeerInfo, wasStale: boolean): void {
+    if (wasStale) this.#push(from, { type: 'past', points: [] })
+  }
+
+  #isPause(before: Moment, after: Moment): boolean {
+    const stepMs = (after.origin?.reading ?? 0) - (before.origin?.reading ?? 0)
+    const usualMs = this.#usualStepMs
+    const longestMs = Math.max(SHORTEST_PAUSE_MS, PAUSE_STEPS * usualMs)
+    this.#usualStepMs = usualMs + (Math.min(stepMs, longestMs) - usualMs) / 4
+    return this.#hasHistory && stepMs > longestMs
+  }
+
+  #add(hole: Hole): void {
+    const slot = { from: hole.after.from }
+    this.#open.set(hole, slot)
+    if (this.#needs.ordered) this.#slots.push(slot)
+    if (hole.cause !== 'pause') this.#hasHistory = true
+    this.#fetch(hole)
+  }
+
+  #fetch(hole: Hole): void {
+    this.#needs.fetch(hole, (outcome) => {
+      if (outcome === 'away') return void this.#awaitingOwner.push(hole)
+      if (outcome === 'no history' && hole.after.origin?.boot === this.last?.origin?.boot) this.#hasHistory = false
+      if (typeof outcome === 'object') this.#settle(hole, changesFor(hole, outcome))
+      else this.#settle(hole, changesFor(outcome === 'failed' ? asOutage(hole) : hole, undefined))
+    })
+  }
+
+  #settle(hole: Hole, changes: Change[]): void {
+    const slot = this.#open.get(hole)
+    if (slot === undefined) return
+    this.#open.delete(hole)
+    slot.changes = changes
+    if (!this.#needs.ordered) this.#slots.push(slot)
+    this.#flush()
+  }
+
+  #push(from: PeerInfo, change: Change): void {
+    this.#slots.push({ from, changes: [change] })
+    this.#flush()
+  }
+
+  #flush(): void {
+    for (let slot; (slot = this.#slots.at(0))?.changes !== undefined;) {
+      this.#slots.shift()
+      for (const change of slot.changes) this.#needs.emit(slot.from, change)
+    }
+  }
+}
+
+/** A pause that could not be looked up may hide values, just as an outage does. */
+function asOutage(hole: Hole): Hole {
+  return hole.cause === 'pause' ? { ...hole, cause: 'outage' } : hole
+}
