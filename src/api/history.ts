@@ -11,11 +11,15 @@ export interface Labels {
 export interface HistorySettings extends Labels {
   /** The owner keeps every value of this span, within `limits.historyBytes`. */
   historyMs?: number
+  /** Values from before `define`, oldest first, such as those of a log that outlived a restart. Needs `historyMs`. */
+  past?: ReadonlyArray<HistoryPoint<unknown>>
 }
 
 export interface HistoryOptions extends RequestOptions {
   /** How far back. Default: all that is kept. */
   lastMs?: number
+  /** Leaves out what was set after this time, on this peer's `Date.now()` scale. */
+  until?: number
   /** Thins the values at the owner. Of numbers it keeps the peaks. */
   maxPoints?: number
   /** The owner, where there are several. */

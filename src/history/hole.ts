@@ -15,6 +15,8 @@ export interface Moment {
   readonly first: unknown
   last: unknown
   count: number
+  /** How many were set in that millisecond before `first`. Unknown while a hole ends here. */
+  earlier: number | undefined
 }
 
 /** A stretch between two live values, or before the first, in which others may have been set. */
@@ -63,12 +65,15 @@ function missedPoints(hole: Hole, { points, readings }: Answer): Array<HistoryPo
   let start = 0
   if (before !== undefined) {
     const shared = positionsAt(startOf(hole))
-    const lastLive = shared.slice(before.count - 1).find(holds(before.last)) ?? shared.at(-1)
+    const { earlier, count, last } = before
+    const candidates = earlier === undefined ? [...shared].reverse() : shared.slice(earlier + count - 1)
+    const lastLive = candidates.find(holds(last)) ?? shared.at(-1)
     start = (lastLive ?? -1) + 1
   }
   const shared = positionsAt(after.origin?.reading)
   const candidates = shared.slice(0, Math.max(1, shared.length - after.count + 1)).reverse()
   const end = candidates.find(holds(after.first)) ?? shared.find(holds(after.first)) ?? shared[0] ?? points.length
+  if (shared.includes(end)) after.earlier = shared.indexOf(end)
   return points.slice(start, end).map(({ time, value }) =>
     ({ time: -notBefore(-after.time, -notBefore(before?.time ?? -Infinity, time)), value }))
 }

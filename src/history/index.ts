@@ -3,12 +3,13 @@ import type { HistoryOptions, HistoryPoint, HistorySettings, VariableDescription
 import { checkPositive } from '../base/arguments.ts'
 import { Writer } from '../base/bytes.ts'
 import { invalid, quote, toPinetError } from '../base/errors.ts'
+import { now } from '../base/time.ts'
 import { DESCRIBE, HISTORY, type HistoryNeeds, LABEL_TYPES, type Tracked } from './needs.ts'
 import type { Owner } from './owner.ts'
 
 export type { HistoryNeeds } from './needs.ts'
 
-export const HISTORY_KEYS = ['historyMs', 'unit', 'min', 'max', 'description'] as const
+export const HISTORY_KEYS = ['historyMs', 'past', 'unit', 'min', 'max', 'description'] as const
 
 /** Takes the values of one variable, from `define` to `remove`. */
 export interface Recorder {
@@ -32,20 +33,28 @@ export class History {
 
   /** Throws on a bad option. */
   track(name: string, settings: HistorySettings & { writable?: boolean }): Recorder {
-    const { limits, reporter } = this.#needs.context
+    const { codec, limits, reporter } = this.#needs.context
     for (const [key, type] of Object.entries(LABEL_TYPES)) {
       const value = settings[key as keyof typeof LABEL_TYPES]
       if (value === undefined || (typeof value === type && !Number.isNaN(value))) continue
       throw invalid(`${key} must be a ${type}, not ${quote(value)}.`)
     }
-    const tracked: Tracked = { settings: { ...settings } }
-    if (checkPositive('historyMs', settings.historyMs) !== undefined) {
-      if (this.#owner === undefined) {
-        tracked.early = new Writer()
-        this.#load().catch((thrown: unknown) => reporter.refusal(toPinetError(thrown, 'UNREACHABLE')))
-      } else {
-        this.#owner.keep(tracked)
-      }
+    const { past = [], ...rest } = settings
+    const isKept = checkPositive('historyMs', settings.historyMs) !== undefined
+    if (!Array.isArray(past) || !past.every((point, i) => isKept && point?.time >= (past[i - 1]?.time ?? 0))) {
+      throw invalid('past must be an array of { time, value }, oldest first, and needs historyMs.')
+    }
+    const wallTime = Date.now()
+    const time = now()
+    const tracked: Tracked = {
+      settings: rest,
+      past: past.map((point) => [Math.floor(time - Math.max(0, wallTime - point.time)), codec.encode(point.value)])
+    }
+    if (this.#owner !== undefined) {
+      this.#owner.keep(tracked)
+    } else if (isKept) {
+      tracked.early = new Writer()
+      this.#load().catch((thrown: unknown) => reporter.refusal(toPinetError(thrown, 'UNREACHABLE')))
     }
     this.#tracked.set(name, tracked)
     return {

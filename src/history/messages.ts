@@ -9,6 +9,8 @@ import { LABEL_TYPES } from './needs.ts'
 export interface Query {
   readonly name: string
   readonly lastMs: number
+  /** Leaves out the newest values, of this span. */
+  readonly skipMs: number
   readonly maxPoints: number
   readonly since: number
   readonly until: number
@@ -27,16 +29,16 @@ export type Description = HistorySettings & { writable?: boolean }
 
 const DESCRIPTION_TYPES = Object.entries({ writable: 'boolean', historyMs: 'number', ...LABEL_TYPES })
 
-export function encodeQuery({ name, lastMs, maxPoints, since, until }: Query): unknown {
-  return [name, ...[lastMs, maxPoints, since, until].map((bound) => Number.isFinite(bound) ? bound : null)]
+export function encodeQuery({ name, lastMs, skipMs, maxPoints, since, until }: Query): unknown {
+  return [name, ...[lastMs, skipMs, maxPoints, since, until].map((bound) => Number.isFinite(bound) ? bound : null)]
 }
 
 export function parseQuery(input: unknown): Query {
   const [name, ...bounds] = listOf(input)
-  const [lastMs = Infinity, maxPoints = Infinity, since = -Infinity, until = Infinity] =
-    bounds.slice(0, 4).map((bound) => bound === null ? undefined : numberOf(bound))
+  const [lastMs = Infinity, skipMs = 0, maxPoints = Infinity, since = -Infinity, until = Infinity] =
+    bounds.slice(0, 5).map((bound) => bound === null ? undefined : numberOf(bound))
   if (typeof name !== 'string' || maxPoints < 1) throw malformed('a bad query for history')
-  return { name, lastMs, maxPoints: Math.floor(maxPoints), since, until }
+  return { name, lastMs, skipMs, maxPoints: Math.floor(maxPoints), since, until }
 }
 
 export function encodePart({ now, completeAfter, block }: Part): unknown {

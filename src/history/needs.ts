@@ -19,6 +19,8 @@ export interface HistoryNeeds {
 /** One variable of this peer. */
 export interface Tracked {
   readonly settings: HistorySettings & { writable?: boolean }
+  /** The option of that name, until the series has taken it. */
+  readonly past: Array<[time: number, payload: Uint8Array]>
   /** What was set while the code that keeps history was loading: a time, a length and a payload each. */
   early?: Writer
   series?: Series

@@ -41,17 +41,19 @@ export class Owner {
     if (historyMs === undefined) return
     const series = tracked.series = new Series(historyMs, this.#budget)
     tracked.early = undefined
+    for (const [time, payload] of tracked.past.splice(0)) series.add(time, payload)
     for (const reader = new Reader(early?.take() ?? NO_BYTES); !reader.done;) {
       series.add(reader.count(), reader.raw(reader.count()))
     }
   }
 
   history(input: unknown, asker: Session): unknown {
-    const { name, lastMs, maxPoints, since, until } = parseQuery(input)
+    const { name, lastMs, skipMs, maxPoints, since, until } = parseQuery(input)
     if (!permits(asker.profile.permissions, 'read', name)) throw denied('read', name)
     const series = this.#seriesOf(name)
     const time = Math.floor(now())
-    const { slices, completeAfter } = series.select(time, Math.max(since, time - lastMs), until)
+    const last = Math.min(until, time - skipMs)
+    const { slices, completeAfter } = series.select(time, Math.max(since, time - lastMs), last)
     const room = Math.min(asker.maxMessageBytes, this.#needs.context.limits.maxMessageBytes) - PART_OVERHEAD
     const blocks = pack(thin(slices, maxPoints), Math.min(PART_BYTES, room))
     const partOf = (block: Block): unknown => encodePart({ now: time, completeAfter, block })

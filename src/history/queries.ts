@@ -15,6 +15,8 @@ import { RANGE, type Range } from './range.ts'
 
 /** Small, since other large replies to this peer queue behind what the owner has sent ahead. */
 const WINDOW = 64 * KiB
+/** Both clocks are read in whole milliseconds. */
+const CLOCK_ERROR_MS = 2
 
 export async function history(
   { context: { codec, limits, timeoutMs }, peers, requests }: HistoryNeeds,
@@ -22,10 +24,11 @@ export async function history(
   options: HistoryOptions & { [RANGE]?: Range }
 ): Promise<Array<HistoryPoint<unknown>>> {
   checkOwnName('variable name', name, limits.maxNameLength)
-  checkKeys('option', options, [...REQUEST_KEYS, 'lastMs', 'maxPoints', 'from'])
+  checkKeys('option', options, [...REQUEST_KEYS, 'lastMs', 'until', 'maxPoints', 'from'])
   checkRequestOptions(options)
   const { from, signal, [RANGE]: range } = options
-  const query: Query = {
+  const until = checkPositive('until', options.until) ?? Infinity
+  const query: Omit<Query, 'skipMs'> = {
     name,
     lastMs: checkPositive('lastMs', options.lastMs) ?? Infinity,
     maxPoints: checkCount('maxPoints', options.maxPoints, 1) ?? Infinity,
@@ -48,7 +51,8 @@ export async function history(
   // A long answer on a slow link outlasts the default deadline, so only a deadline that was asked for bounds it.
   const isBounded = options.timeoutMs !== undefined
   const request = { ...isBounded ? left() : { signal }, window: WINDOW }
-  const answer = await requests.request(owner, 'open', HISTORY, encodeQuery(query), request).catch((thrown: unknown) => {
+  const input = encodeQuery({ ...query, skipMs: Math.max(0, Date.now() - until - CLOCK_ERROR_MS) })
+  const answer = await requests.request(owner, 'open', HISTORY, input, request).catch((thrown: unknown) => {
     if (!hasCode(thrown, 'NO_HANDLER')) throw thrown
     throw new PinetError('NOT_FOUND', `${quote(owner.info.name)} runs a version of pinet-mesh that keeps no history. Upgrade it.`)
   })
@@ -67,7 +71,7 @@ export async function history(
   const points: Array<HistoryPoint<unknown>> = []
   const readings: number[] = []
   for (const { block } of parts) {
-    for (const cursor = new Cursor(block); cursor.next();) {
+    for (const cursor = new Cursor(block); cursor.next() && cursor.time + offset <= until;) {
       points.push({ time: cursor.time + offset, value: codec.decode(cursor.payload) })
       readings.push(cursor.time)
     }

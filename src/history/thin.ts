@@ -14,8 +14,9 @@ function choose(slices: readonly Slice[], total: number, maxPoints: number): num
   if (maxPoints === 1) return [total - 1]
   const first = maxPoints >= 4 ? [0] : []
   const last = maxPoints >= 3 ? [total - 1] : []
-  const groups = Math.floor((maxPoints - first.length - last.length) / 2)
-  const edge = (group: number): number => first.length + Math.floor(group * (total - first.length - last.length) / groups)
+  const ends = first.length + last.length
+  const groups = Math.floor((maxPoints - ends) / 2)
+  const edge = (group: number): number => first.length + Math.floor(group * (total - ends) / groups)
   const reader = new SliceReader(slices)
   const peaks = Array.from({ length: groups }, (_, group) => reader.peaks(edge(group), edge(group + 1)))
   return [...first, ...peaks.flat(), ...last]

@@ -64,7 +64,7 @@ export class Track {
       last.last = value
       last.count++
     } else {
-      const after = this.last = { from, origin, time, first: value, last: value, count: 1 }
+      const after = this.last = { from, origin, time, first: value, last: value, count: 1, earlier: 0 }
       if (last === undefined) this.#add({ before: this.#predecessor, after, cause: 'start' })
       else if (isStale || origin?.boot !== last.origin?.boot) this.#add({ before: last, after, cause: 'outage' })
       else if (this.#isPause(last, after)) this.#add({ before: last, after, cause: 'pause' })
@@ -100,6 +100,7 @@ export class Track {
   #add(hole: Hole): void {
     const slot = { from: hole.after.from }
     this.#open.set(hole, slot)
+    hole.after.earlier = undefined
     if (this.#needs.ordered) this.#slots.push(slot)
     if (hole.cause !== 'pause') this.#hasHistory = true
     this.#fetch(hole)
@@ -129,7 +130,7 @@ export class Track {
   }
 
   #flush(): void {
-    for (let slot; (slot = this.#slots.at(0))?.changes !== undefined;) {
+    for (let slot = this.#slots.at(0); slot?.changes !== undefined; slot = this.#slots.at(0)) {
       this.#slots.shift()
       for (const change of slot.changes) this.#needs.emit(slot.from, change)
     }

@@ -13,7 +13,13 @@ async function scene(defineOptions: object = { historyMs: 60_000 }) {
   const values = () => events.flatMap((event) => event.type === 'live' ? [event] : event.points ?? []).map(({ value }) => value)
   const ofType = (wanted) => events.filter(({ type }) => type === wanted)
   return {
-    network, car, pit, counter, events, values, ofType,
+    network,
+    car,
+    pit,
+    counter,
+    events,
+    values,
+    ofType,
     /** Several values share each millisecond. */
     count: (times) => range(times).forEach(() => counter.set(counter.value + 1)),
     reaches: (last) => until(() => values().includes(last)),

@@ -15,8 +15,9 @@ const valuesOf = (points) => points.map(({ value }) => value)
 test('gives every value, exact and in order, also those set before its code has loaded', async () => {
   const { car, pit } = await pair()
   const values = [
-    0, -0, 0.1, NaN, -Infinity, 2 ** 53 - 1, -(2 ** 40), 10n ** 30n, 'é', '', null, undefined, true, new Date(5),
-    { a: [1, { b: 2.5 }] }, new Map([[1, new Set([2])]]), noise(40_000), ...range(3000).map(Math.sin)
+    ...[0, -0, 0.1, NaN, -Infinity, 2 ** 53 - 1, -(2 ** 40), 10n ** 30n, 'é', '', null, undefined, true, new Date(5)],
+    ...[{ a: [1, { b: 2.5 }] }, new Map([[1, new Set([2])]]), noise(40_000)],
+    ...range(3000).map(Math.sin)
   ]
   const start = Date.now()
   const variable = car.vars.define<unknown>('any', values[0], { historyMs: 60_000 })
@@ -135,4 +136,16 @@ test('describes labels, and a guest learns only what it may read', async () => {
   expect(await guest.vars.history('car.speed')).toBeInstanceOf(Array)
   expect((await failure(guest.vars.history('secret'))).code).toBe('DENIED')
   expect((await failure(guest.vars.describe('secret'))).code).toBe('DENIED')
+})
+
+test('starts with a given past, also from before this process, and `until` picks a stretch of it', async () => {
+  const { car, pit } = await pair()
+  const start = Date.now() - 3_600_000
+  const past = range(60).map((value) => ({ time: start + value * 60_000, value }))
+  car.vars.define('minute', 60, { historyMs: 7_200_000, past })
+  expect(valuesOf(await pit.vars.history('minute'))).toEqual(range(61))
+  expect(valuesOf(await pit.vars.history('minute', { lastMs: 3_450_000, until: start + 330_000 }))).toEqual([3, 4, 5])
+  for (const options of [{ past }, { historyMs: 1, past: past.toReversed() }, { historyMs: 1, past: [1] }] as any[]) {
+    expect((await failure(() => car.vars.define('bad', 1, options))).code).toBe('INVALID')
+  }
 })
