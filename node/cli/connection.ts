@@ -4,10 +4,12 @@ import { after, now } from '../../src/base/time.ts'
 import { isRefusal } from '../../src/link/index.ts'
 import { internalsOf } from '../../src/peer/internals.ts'
 import { createPeer, type Peer, type PeerOptions } from '../index.ts'
-import { type Admission, environment, readAdmission } from './admission.ts'
+import { sleepUntil } from './abortable.ts'
 import type { Arguments } from './arguments.ts'
-import { type Context, sleepUntil } from './context.ts'
+import type { Context } from './context.ts'
+import { type Admission, readAdmission } from './credentials.ts'
 import { explain } from './exit.ts'
+import { environment } from './host.ts'
 
 const DEFAULT_TIMEOUT_MS = 10_000
 /** A connection that takes longer than this shows that it is at work. */
@@ -26,16 +28,16 @@ export function timeoutOf(args: Arguments): number {
   return args.duration('timeout') ?? DEFAULT_TIMEOUT_MS
 }
 
-export function addressesOf(args: Arguments): string[] {
+export function addressesOf({ args, host }: Context): string[] {
   if (ignoresEnvironment(args)) return args.list('connect')
-  return environment('PINET_CONNECT')?.split(/[\s,]+/).filter(Boolean) ?? []
+  return environment(host, 'PINET_CONNECT')?.split(/[\s,]+/).filter(Boolean) ?? []
 }
 
 /** For one request: resolves once the peer is in the mesh, and fails as soon as every address has. */
 export async function join(context: Context, options: PeerOptions = {}): Promise<Connection> {
   const { args, terminal, signal } = context
   const timeoutMs = timeoutOf(args)
-  const addresses = new Set(addressesOf(args))
+  const addresses = new Set(addressesOf(context))
   const failures = new Map<string, PinetError>()
   const connection = await start(context, {
     autoConnect: 0,
@@ -48,7 +50,7 @@ export async function join(context: Context, options: PeerOptions = {}): Promise
   const started = now()
   while (peer.status !== 'online') {
     const errors = [...new Set(failures.values())]
-    const isPatient = args.flag('wait') || discoveryOf(args) !== false
+    const isPatient = args.flag('wait') || discoveryOf(context) !== false
     const allFailed = addresses.size > 0 && errors.length >= addresses.size
     if (now() - started > timeoutMs || (allFailed && (!isPatient || errors.every(isRefusal)))) {
       throw notJoined(errors, [...addresses], timeoutMs)
@@ -75,7 +77,7 @@ export async function stay(context: Context, options: PeerOptions = {}, admissio
       if (isRefusal(error)) refused.add(address)
       else refused.delete(address)
       // A peer that others can dial is of use even so.
-      if (refused.size >= new Set(addressesOf(args)).size && options.listen === undefined) fail(error)
+      if (refused.size >= new Set(addressesOf(context)).size && options.listen === undefined) fail(error)
       else if (!wasOnline || isRefusal(error)) tell(`${explain(error)} Trying again.`)
     },
     ...options
@@ -84,7 +86,10 @@ export async function stay(context: Context, options: PeerOptions = {}, admissio
   wasOnline = connection.peer.status === 'online'
   const forMs = args.duration('for')
   // To have seen nothing for want of a link is no success.
-  if (forMs !== undefined) after(forMs, () => wasOnline || fail(notJoined([], addressesOf(args), forMs)))
+  if (forMs !== undefined) {
+    const timer = after(forMs, () => wasOnline || fail(notJoined([], addressesOf(context), forMs)))
+    context.defer(async () => clearTimeout(timer))
+  }
   connection.peer.on('status', (status) => {
     if (status === 'stopped' || context.signal.aborted || options.listen !== undefined) return
     if (status === 'offline') terminal.note('Lost the mesh. Trying again.')
@@ -102,7 +107,7 @@ export function listening(args: Arguments, listen: readonly string[]): PeerOptio
 
 async function start(context: Context, options: PeerOptions, given?: Admission): Promise<Connection> {
   const { args, signal } = context
-  const [connect, discover] = [addressesOf(args), discoveryOf(args)]
+  const [connect, discover] = [addressesOf(context), discoveryOf(context)]
   if (connect.length === 0 && discover === false && options.listen === undefined) {
     throw invalid('Say where the mesh is: --connect <address>, --discover host or lan, or PINET_CONNECT.')
   }
@@ -124,9 +129,9 @@ function ignoresEnvironment(args: Arguments): boolean {
   return args.flag('connect') || args.flag('discover') || args.command === 'replay'
 }
 
-function discoveryOf(args: Arguments): 'host' | 'lan' | false {
+function discoveryOf({ args, host }: Context): 'host' | 'lan' | false {
   const isFlag = ignoresEnvironment(args)
-  const given = isFlag ? args.text('discover') : environment('PINET_DISCOVER')
+  const given = isFlag ? args.text('discover') : environment(host, 'PINET_DISCOVER')
   if (given === undefined || /^(0|false|no|off)$/i.test(given)) return false
   if (given === 'host' || given === 'lan') return given
   throw invalid(`${isFlag ? '--discover' : 'PINET_DISCOVER'} must be host or lan.`)

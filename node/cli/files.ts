@@ -4,8 +4,6 @@ import { addAbortSignal } from 'node:stream'
 import { isObject } from '../../src/base/checks.ts'
 import { invalid, messageOf, PinetError, quote } from '../../src/base/errors.ts'
 import type { Context } from './context.ts'
-import { wholeText } from './text.ts'
-import { parseValue } from './values.ts'
 
 export const STDIN = 'standard input'
 
@@ -20,20 +18,13 @@ const CAUSES: Readonly<Record<string, string>> = {
 }
 
 /** The bytes of a file, or of standard input for `-`. Errors call it `what`: the path may be a mistyped secret. */
-export async function* readBytes(path: string, what: string, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+export async function* readBytes({ host, signal }: Context, path: string, what: string): AsyncGenerator<Uint8Array> {
   try {
-    yield* addAbortSignal(signal, path === '-' ? process.stdin : createReadStream(path))
+    yield* addAbortSignal(signal, path === '-' ? host.stdin : createReadStream(path))
   } catch (thrown) {
     signal.throwIfAborted()
     throw invalid(`Cannot read ${what}: ${causeOf(thrown)}.`)
   }
-}
-
-/** The value that an operand stands for. */
-export async function readValue({ args, signal }: Context, operand: string | undefined): Promise<unknown> {
-  if (operand === undefined) return undefined
-  const text = operand === '-' ? (await wholeText(readBytes('-', STDIN, signal), STDIN)).replace(/\r?\n$/, '') : operand
-  return args.flag('text') ? text : parseValue(text)
 }
 
 /** Never opens a file that exists. `cure` is what to tell the user then. */

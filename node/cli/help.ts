@@ -1,4 +1,4 @@
-import { type Command, COMMANDS, commandsUnder } from './catalogue.ts'
+import { type Command, COMMANDS, commandsUnder } from './command-table.ts'
 import { CONNECTION, type FlagName, FLAGS } from './flags.ts'
 
 const WIDTH = 79

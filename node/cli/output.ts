@@ -1,7 +1,6 @@
 import stringWidth from 'string-width'
+import { escapeControls, toJson } from '../../src/recording/index.ts'
 import type { Context } from './context.ts'
-import { toJson } from './json.ts'
-import { inert } from './terminal.ts'
 import { showValue } from './values.ts'
 
 /** Prints `data` with `--json`, and else the lines for people. */
@@ -15,7 +14,7 @@ export function emitValue(context: Context, value: unknown): Promise<void> {
 
 /** Columns that line up in a terminal, where a character takes none, one or two cells. */
 export function table(rows: ReadonlyArray<readonly string[]>): string[] {
-  const cells = rows.map((row) => row.map(inert))
+  const cells = rows.map((row) => row.map(escapeControls))
   const widths: number[] = []
   for (const row of cells) {
     for (const [i, cell] of row.slice(0, -1).entries()) widths[i] = Math.max(widths[i] ?? 0, stringWidth(cell))

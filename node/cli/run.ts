@@ -2,10 +2,12 @@ import { readFile } from 'node:fs/promises'
 import { isObject } from '../../src/base/checks.ts'
 import { messageOf, PinetError } from '../../src/base/errors.ts'
 import { atMost } from '../../src/base/time.ts'
-import { type Arguments, parseCommandLine } from './arguments.ts'
+import type { Arguments } from './arguments.ts'
+import { parseCommandLine } from './command-line.ts'
 import type { Context } from './context.ts'
 import { Exit, exitCodeOf, explain, Interruption } from './exit.ts'
 import { help } from './help.ts'
+import type { Host } from './host.ts'
 import { Terminal } from './terminal.ts'
 
 /** How long a peer has to say goodbye, and how long a reader has to take the rest of the output after Ctrl-C. */
@@ -13,19 +15,19 @@ const CLEANUP_MS = 10_000
 const LAST_OUTPUT_MS = 500
 
 /** Runs one command line, and resolves with the exit code once all output is written. */
-export async function run(argv: readonly string[]): Promise<number> {
+export async function run(argv: readonly string[], host: Host): Promise<number> {
   const stopper = new AbortController()
   const { signal } = stopper
-  const terminal = new Terminal(stopper)
+  const terminal = new Terminal(host, stopper)
   const cleanups: Array<() => Promise<unknown>> = []
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     let isRepeat = false
-    process.on(name, () => {
+    host.on(name, () => {
       const interruption = new Interruption(name)
-      if (isRepeat) process.exit(interruption.exitCode)
+      if (isRepeat) host.exit(interruption.exitCode)
       isRepeat = true
       // The terminal has echoed "^C", and the prompt should not follow it on that line.
-      if (name === 'SIGINT' && process.stderr.isTTY) terminal.note('')
+      if (name === 'SIGINT' && host.stderr.isTTY) terminal.note('')
       stopper.abort(interruption)
     })
   }
@@ -39,6 +41,7 @@ export async function run(argv: readonly string[]): Promise<number> {
     } else {
       const context: Context = {
         args,
+        host,
         terminal,
         signal,
         fail: (error) => stopper.abort(error),

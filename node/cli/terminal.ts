@@ -1,32 +1,31 @@
 import { once } from 'node:events'
 import { PinetError } from '../../src/base/errors.ts'
 import { now } from '../../src/base/time.ts'
-import { abortable } from './context.ts'
+import { escapeControls } from '../../src/recording/index.ts'
+import { abortable } from './abortable.ts'
 import { Interruption } from './exit.ts'
+import type { Host } from './host.ts'
 
-/** What can move the cursor, reorder a line, or not survive UTF-8. */
-const ACTIVE = /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029\uFEFF\uFFFD]/gu
 const REDRAW_MS = 200
 const LOGGED_PROGRESS_MS = 10_000
 
-/** Text that only shows itself. The escapes are JSON's, so a line of JSON keeps its meaning. */
-export function inert(text: string): string {
-  return text.replace(ACTIVE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
-}
-
-/** All output passes here and is made inert: data to stdout, everything else to stderr. */
+/** All output passes here and has its control characters escaped: data to stdout, everything else to stderr. */
 export class Terminal {
   /** Set when the output could not be written, as on a full disk. */
   failure?: PinetError
   readonly #signal: AbortSignal
-  readonly #redraws = process.stderr.isTTY && process.env.TERM !== 'dumb'
+  readonly #host: Host
+  readonly #redraws: boolean
+  readonly #warned = new Set<string>()
   #hasProgress = false
   #progressAt = now()
 
-  constructor(stopper: AbortController) {
+  constructor(host: Host, stopper: AbortController) {
+    this.#host = host
+    this.#redraws = host.stderr.isTTY === true && host.env.TERM !== 'dumb'
     this.#signal = stopper.signal
-    process.stderr.on('error', () => {})
-    process.stdout.on('error', ({ code, message }: NodeJS.ErrnoException) => {
+    host.stderr.on('error', () => {})
+    host.stdout.on('error', ({ code, message }: NodeJS.ErrnoException) => {
       if (code !== 'EPIPE' && !stopper.signal.aborted) {
         this.failure = new PinetError('STORAGE', `Cannot write the output: ${message}.`)
       }
@@ -45,13 +44,19 @@ export class Terminal {
   async printLast(lines: readonly string[]): Promise<void> {
     if (lines.length === 0) return
     this.#clearProgress()
-    if (process.stdout.write(lines.map((line) => `${inert(line)}\n`).join(''))) return
-    await once(process.stdout, 'drain', { signal: this.#signal }).catch(() => {})
+    if (this.#host.stdout.write(lines.map((line) => `${escapeControls(line)}\n`).join(''))) return
+    await once(this.#host.stdout, 'drain', { signal: this.#signal }).catch(() => {})
   }
 
   note(line: string): void {
     this.#clearProgress()
-    process.stderr.write(`${inert(line)}\n`)
+    this.#host.stderr.write(`${escapeControls(line)}\n`)
+  }
+
+  /** Says it once for each `kind`, however often it comes up. */
+  warn(message: string, kind = message): void {
+    if (!this.#warned.has(kind)) this.note(`Warning: ${message}`)
+    this.#warned.add(kind)
   }
 
   /** One line that is redrawn in a terminal, and repeated now and then in a log. Cheap to call often. */
@@ -60,7 +65,7 @@ export class Terminal {
     this.#progressAt = now()
     if (!this.#redraws) return this.note(describe())
     this.#hasProgress = true
-    process.stderr.write(`\r${inert(describe()).slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`)
+    this.#host.stderr.write(`\r${escapeControls(describe()).slice(0, (this.#host.stderr.columns || 80) - 1)}\x1b[K`)
   }
 
   /** Waits for a slow reader, unless the command is interrupted. */
@@ -70,11 +75,12 @@ export class Terminal {
   }
 
   async written(): Promise<void> {
-    await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))))
+    const { stdout, stderr } = this.#host
+    await Promise.all([stdout, stderr].map((stream) => new Promise((done) => stream.write('', done))))
   }
 
   #clearProgress(): void {
-    if (this.#hasProgress) process.stderr.write('\r\x1b[K')
+    if (this.#hasProgress) this.#host.stderr.write('\r\x1b[K')
     this.#hasProgress = false
   }
 }

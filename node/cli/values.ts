@@ -1,15 +1,13 @@
 import { inspect } from 'node:util'
 import { invalid, quote } from '../../src/base/errors.ts'
-import { fromJson, skeletonOf } from './json.ts'
-import { inert } from './terminal.ts'
+import { escapeControls, fromJson, roundedInteger } from '../../src/recording/index.ts'
 
-const LONG_INTEGERS = /(?<![\d.])\d{16,}(?![\d.eE])/g
 const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null }
 /** Long arrays are abbreviated, so that a camera frame does not fill the screen. */
 const ONE_LINE = { depth: null, compact: true, breakLength: Infinity }
 
 /** A value as a person types it: JSON with tags, one of JavaScript's words, or else text. */
-export function parseValue(text: string): unknown {
+export function parseValue(text: string, cure = 'Quote it for the shell, as in \'{"on": true}\''): unknown {
   const word = text.trim()
   if (word === 'undefined') return undefined
   if (/^(NaN|-?Infinity)$/.test(word)) return Number(word)
@@ -21,10 +19,9 @@ export function parseValue(text: string): unknown {
     if (!(thrown instanceof SyntaxError)) throw thrown
     // Sending a mistyped object as text would only move the error to the other peer.
     if (!/^["[{]/.test(word)) return text
-    throw invalid(`${quote(text)} is not valid JSON. Quote it for the shell, as in '{"on": true}', or give --text to send it as text.`)
+    throw invalid(`${quote(text)} is not valid JSON. ${cure}, or give --text to send it as text.`)
   }
-  const rounded = skeletonOf(word).match(LONG_INTEGERS)
-    ?.find((digits) => String(Number(digits)) !== digits && Number(digits).toFixed() !== digits)
+  const rounded = roundedInteger(word)
   if (rounded === undefined) return value
   throw invalid(`A number cannot hold ${quote(rounded)} exactly. Send it as {"$bigint": "…"}, or as text.`)
 }
@@ -32,11 +29,22 @@ export function parseValue(text: string): unknown {
 /** A value for people. Text is bare, unless it could be taken for something else. */
 export function showValue(value: unknown, layout: 'line' | 'block' = 'line'): string {
   if (typeof value === 'string') return isPlainText(value) ? value : JSON.stringify(value)
+  dropStacks(value)
   return inspect(value, layout === 'line' ? ONE_LINE : WHOLE)
 }
 
+/** The stack of an error that came as a value says only where this process decoded it. */
+function dropStacks(value: unknown): void {
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return
+  if (value instanceof Error) {
+    value.stack = `${value.name}: ${value.message}`
+    dropStacks([value.cause, Reflect.get(value, 'errors')])
+  }
+  for (const item of value instanceof Map || value instanceof Set ? value : Object.values(value)) dropStacks(item)
+}
+
 function isPlainText(text: string): boolean {
-  if (text === '' || text !== text.trim() || text !== inert(text)) return false
+  if (text === '' || text !== text.trim() || text !== escapeControls(text)) return false
   try {
     return parseValue(text) === text
   } catch {

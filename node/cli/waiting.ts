@@ -1,8 +1,9 @@
 import { PinetError, quote } from '../../src/base/errors.ts'
 import { now } from '../../src/base/time.ts'
 import type { Peer, PeerDetails, RequestOptions } from '../index.ts'
+import { sleepUntil } from './abortable.ts'
 import { POLL_MS, timeoutOf } from './connection.ts'
-import { type Context, sleepUntil } from './context.ts'
+import type { Context } from './context.ts'
 
 /** How long a request waits for something that no peer offers: enough for a mesh that is still forming. */
 const GRACE_MS = 1000

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs'
 import { createServer as createHttpServer } from 'node:http'
 import { createServer } from 'node:net'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { parseCommandLine } from '../../node/cli/arguments.ts'
+import { parseCommandLine } from '../../node/cli/command-line.ts'
 import { examine } from '../../node/cli/doctor/steps.ts'
 import { explain } from '../../node/cli/exit.ts'
 import { freePort, SECRET, spawn, TCP, WS } from '../support/peers.ts'
@@ -18,7 +18,8 @@ vi.mock('node:dns/promises', () => ({
 /** The last finding, as `step: words`. */
 async function verdict(address, ...flags) {
   const { args } = parseCommandLine(['doctor', ...flags.length > 0 ? flags : ['--secret-file', scratch(SECRET)]])
-  const context: any = { args, signal: new AbortController().signal, defer: (stop) => onTestFinished(stop) }
+  const { signal } = new AbortController()
+  const context: any = { args, host: { env: {} }, terminal: { warn() {} }, signal, defer: (stop) => onTestFinished(stop) }
   let last
   for await (const { step, outcome } of examine(context, address)) {
     last = typeof outcome === 'string' ? `ok ${step}` : `${step}: ${explain(outcome)}`

@@ -1,14 +1,17 @@
+import { EventEmitter } from 'node:events'
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { PassThrough } from 'node:stream'
 import { onTestFinished, vi } from 'vitest'
+import { run as runCommand } from '../../node/cli/run.ts'
 import { ROOT, run } from '../support/child.ts'
 import { SECRET, spawn, TCP } from '../support/peers.ts'
 import { until } from '../support/until.ts'
 
-/** Each start loads libp2p anew, which a busy machine stretches to many seconds, and a test makes several. */
+/** A process loads libp2p anew, which a busy machine stretches to many seconds. */
 const START_MS = 60_000
-vi.setConfig({ testTimeout: 4 * START_MS })
+vi.setConfig({ testTimeout: 2 * START_MS })
 
 /** As `until`, for a condition that needs a command to have started. */
 export const eventually = (condition) => until(condition, START_MS)
@@ -31,23 +34,50 @@ export const EVERY_TYPE = {
   text: '日本 🚗 \x1b[2J\u009b\uFFFD'
 }
 
-/** The tests' secret, and none of the settings of whoever runs them. */
-export function environment(env = {}) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(PI)?NET_/.test(name))
-  return { ...Object.fromEntries(inherited), PINET_SECRET: SECRET, ...env }
+// The settings of whoever runs the tests must not lead a command to their mesh.
+for (const name of Object.keys(process.env)) if (/^(PI)?NET_/.test(name)) vi.stubEnv(name, undefined)
+
+const environment = (env) => ({ ...process.env, PINET_SECRET: SECRET, ...env })
+
+/** Starts the command in this process, which spares loading libp2p again. `done` has its exit code and its output. */
+export function start(args, { env = {}, input = undefined }: any = {}) {
+  const streams = { stdin: new PassThrough(), stdout: new PassThrough(), stderr: new PassThrough() }
+  const host = Object.assign(new EventEmitter(), streams, { env: environment(env), exit() {} })
+  const exited = runCommand(args, host)
+  const kill = (signal) => {
+    host.emit(signal)
+    return exited
+  }
+  onTestFinished(async () => void await kill('SIGTERM'))
+  return observed({ process: host, exited, kill }, input)
 }
 
-/** Starts the built command. `done` has its exit code and its two streams. */
-export function start(args, { env = {}, input = undefined, node = [] }: any = {}) {
-  const child = run(process.execPath, [...node, MAIN, ...args], { env: environment(env) })
+/** Starts the built command as a process, for what only a process has: real signals and pipes, and Node's flags. */
+export function startProcess(args, { env = {}, input = undefined, node = [] }: any = {}) {
+  return observed(run(process.execPath, [...node, MAIN, ...args], { env: environment(env) }), input)
+}
+
+function observed({ process, exited, kill }, input) {
   const streams = { stdout: '', stderr: '' }
-  for (const name of ['stdout', 'stderr']) {
-    child.process[name].setEncoding('utf8').on('data', (text) => (streams[name] += text))
+  const command = {
+    process,
+    exited,
+    kill,
+    streams,
+    output: '',
+    done: exited.then((code) => ({ code, ...streams, stderr: streams.stderr.replace(PROGRESS, '') })),
+    printed: (pattern) => eventually(() => pattern.exec(command.output)).catch(() => {
+      throw new Error(`It never printed ${pattern}, only:\n${command.output}`)
+    })
   }
-  if (input !== undefined) child.process.stdin.end(input)
-  const done = child.exited.then((code) => ({ code, ...streams, stderr: streams.stderr.replace(PROGRESS, '') }))
-  const { printed } = child
-  return Object.assign(child, { streams, done, printed: (pattern) => printed(pattern, START_MS) })
+  for (const name of ['stdout', 'stderr']) {
+    process[name].setEncoding('utf8').on('data', (text) => {
+      streams[name] += text
+      command.output += text
+    })
+  }
+  if (input !== undefined) process.stdin.end(input)
+  return command
 }
 
 export const pinet = (args, options?) => start(args, options).done

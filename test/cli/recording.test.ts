@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { readRecording } from '../../node/cli/recording/reader.ts'
+import { readRecording } from '../../src/recording/index.ts'
 import { Recorder } from '../../node/cli/recording/writer.ts'
 import { fuzzed } from '../fuzz/settings.ts'
 import { failure } from '../support/until.ts'
@@ -88,7 +88,7 @@ test.each([
   [Buffer.alloc(100), /cut off at its start/],
   [Buffer.from([0x1f, 0x8b, 8, 0]), /gunzip/],
   [Buffer.from([0xff, 0xfe, 0, 0]), /UTF-32/],
-  [SAMPLE.replace('"version":1', '"version":2'), /version 2.*Update pinet-mesh/],
+  [SAMPLE.replace('"version":1', '"version":3'), /version 3.*Update pinet-mesh/],
   [SAMPLE.replace('61.5}', '61.5'), /Line 2 of "lap": It is not valid JSON/],
   [SAMPLE.replace('"café"', '"café",'), /Line 8 .*not valid JSON/],
   [SAMPLE.replace('"version":1', '"version":"1"'), /"version" must be a number/],
@@ -104,6 +104,26 @@ test.each([
 test('recordings joined into one file follow each other, and new keys are ignored', async () => {
   const { events } = await read(SAMPLE, `\uFEFF${SAMPLE.replace('"t":0,', '"t":0,"later":1,')}`)
   expect(events.slice(6, 9).map(({ t }) => t)).toEqual([200, 200, 212.25])
+})
+
+test('integers that a number would round are read exactly, with one warning', async () => {
+  const line = (data) => `{"t":0,"topic":"a","data":${data}}\n`
+  const written = ['1777629600123456789', '[-9007199254740993,"9007199254740993"]', '100000000000000000000', '0.12345678901234567']
+  const { events, warnings } = await read(`${LINES[0]}\n`, ...written.map(line))
+  expect(events.map(({ data }) => data))
+    .toStrictEqual([1777629600123456789n, [-9007199254740993n, '9007199254740993'], 1e20, 0.12345678901234567])
+  expect(warnings).toEqual([expect.stringMatching(/Line 2 .*read as bigint/)])
+})
+
+test('a U+FFFD in the text is kept, and one for bad bytes is not, wherever the chunks end', async () => {
+  const data = '\uFFFD\uFDFF\uFF00 \uFFFD\uFFFD'
+  const text = `${LINES[0]}\n{"t":0,"topic":"a","data":"${data}"}\n`
+  for (const save of Object.values(SAVED_AS)) {
+    const bytes = [...save(text)].map((byte) => [byte])
+    for (const chunks of [bytes, [bytes.flat()]]) expect((await read(...chunks)).events[0].data).toBe(data)
+  }
+  const [before, after] = text.split(' ')
+  expect((await failure(read(before, [0xef, 0xbf], after))).message).toMatch(/Line 2 .*Save it as UTF-8/)
 })
 
 test('it is read as it is needed', async () => {

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs'
-import { expect, test } from 'vitest'
-import { fromJson, toJson } from '../../node/cli/json.ts'
+import { expect, test, vi } from 'vitest'
+import { fromJson, toJson } from '../../src/recording/index.ts'
 import { freePort, meshed, proxyTo, SECRET, spawn, TCP } from '../support/peers.ts'
 import { noise, range } from '../support/until.ts'
-import { car, eventually, EVERY_TYPE, jsonLines, pinet, SAVED_AS, scratch, start } from './pinet.ts'
+import { car, eventually, EVERY_TYPE, jsonLines, pinet, SAVED_AS, scratch, start, startProcess } from './pinet.ts'
 
 const saying = (code, pattern) => ({ code, stdout: '', stderr: expect.stringMatching(pattern) })
 
@@ -79,7 +79,7 @@ test('Ctrl-C cancels a call, and says goodbye', async () => {
   let signal
   peer.handle('hang', (_input, context) => new Promise(() => (signal = context.signal)))
   const left = new Promise((resolve) => peer.on('leave', (_who, reason) => resolve(reason)))
-  const child = start(['call', 'hang', '--timeout', '1m', ...at])
+  const child = startProcess(['call', 'hang', '--timeout', '1m', ...at])
   await eventually(() => signal)
   expect([await child.kill('SIGINT'), (await child.done).stderr, await left, signal.aborted])
     .toEqual([130, '', 'stopped', true])
@@ -140,6 +140,8 @@ test('--discover host needs no address', async () => {
   const port = await freePort()
   const peer = await spawn({ listen: [TCP], discover: 'host', portStart: port, portRange: 1 })
   peer.vars.define('speed', 61)
-  const env = { PINET_PORT_START: String(port), PINET_PORT_RANGE: '1' }
-  expect(await pinet(['get', 'speed', '--discover', 'host'], { env })).toEqual({ code: 0, stdout: '61\n', stderr: '' })
+  // createPeer reads these itself, from the real environment.
+  vi.stubEnv('PINET_PORT_START', String(port))
+  vi.stubEnv('PINET_PORT_RANGE', '1')
+  expect(await pinet(['get', 'speed', '--discover', 'host'])).toEqual({ code: 0, stdout: '61\n', stderr: '' })
 })

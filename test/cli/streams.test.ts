@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { freePort, spawn, WS } from '../support/peers.ts'
-import { car, eventually, EVERY_TYPE, jsonLines, pinet, scratch, start } from './pinet.ts'
+import { car, eventually, EVERY_TYPE, jsonLines, pinet, scratch, start, startProcess } from './pinet.ts'
 
 const HEADER = '{"format":"pinet-recording","version":1}\n'
 
@@ -25,7 +25,7 @@ test('sub stops at --count, quietly when its reader has gone, and with 3 if it n
   const { peer, at } = await car()
   const timer = setInterval(() => peer.publish('motor.temp', 71n), 10)
   onTestFinished(() => clearInterval(timer))
-  const [counted, piped] = [start(['sub', 'motor.*', '-n', '2', '--json', ...at]), start(['sub', ...at])]
+  const [counted, piped] = [start(['sub', 'motor.*', '-n', '2', '--json', ...at]), startProcess(['sub', ...at])]
   const alone = pinet(['sub', '--for', '100ms', '-c', `127.0.0.1:${await freePort()}`])
   await piped.printed(/71n/)
   piped.process.stdout.destroy()
@@ -39,7 +39,7 @@ test('what record had written before a kill stands in for the car, with its type
   const { peer, at } = await car()
   const speed = peer.vars.define('speed', 1)
   const path = scratch()
-  const recorder = start(['record', path, '--topic', 'motor.*', '--topic', '*.temp', '--variable', '**', ...at])
+  const recorder = startProcess(['record', path, '--topic', 'motor.*', '--topic', '*.temp', '--variable', '**', ...at])
   await recorder.printed(/Recording\./)
   await eventually(() => readFileSync(path, 'utf8').includes('speed'))
   peer.publish('motor.temp', EVERY_TYPE)
@@ -77,7 +77,7 @@ test('record replaces a file only with --force, and only once it is in the mesh'
   await eventually(() => readFileSync(path, 'utf8').includes('speed'))
   expect([await recorder.kill('SIGINT'), recorder.streams.stdout]).toEqual([0, ''])
   expect(jsonLines(readFileSync(path, 'utf8'))).toEqual([
-    { format: 'pinet-recording', version: 1, started: expect.any(String) },
+    { format: 'pinet-recording', version: 2, started: expect.any(String) },
     { t: expect.any(Number), from: 'car', variable: 'speed', value: 1 }
   ])
 })
@@ -90,7 +90,7 @@ test('replay keeps the pace while the wall clock jumps, and warns of a cut', asy
   peer.subscribe('tick', (data) => arrivals.push([data, performance.now() - joinedAt]))
   const input = `${HEADER}{"t":0,"topic":"tick","data":1}\n{"t":60000,"topic":"tick","data":2}\n{"t":60001,"top\0\0\0`
   const jumping = 'data:text/javascript,let time = 0; Date.now = () => time += 3600000'
-  const result = await pinet(['replay', '-', '--speed', '60', ...at], { input, node: ['--import', jumping] })
+  const result = await startProcess(['replay', '-', '--speed', '60', ...at], { input, node: ['--import', jumping] }).done
   expect(result).toMatchObject({ code: 0, stdout: '', stderr: expect.stringMatching(/Warning: .* cut off at line 4/) })
   expect(arrivals.map(([data]) => data)).toEqual([1, 2])
   expect(arrivals[1][1]).toBeGreaterThan(500)

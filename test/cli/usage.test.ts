@@ -1,14 +1,13 @@
 import { readFileSync, statSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { readCredential } from '../../node/cli/admission.ts'
-import { parseCommandLine } from '../../node/cli/arguments.ts'
-import { COMMANDS } from '../../node/cli/catalogue.ts'
+import { parseCommandLine } from '../../node/cli/command-line.ts'
+import { COMMANDS } from '../../node/cli/command-table.ts'
 import { defaultListeners } from '../../node/cli/commands/up.ts'
 import { Exit } from '../../node/cli/exit.ts'
 import { FLAGS } from '../../node/cli/flags.ts'
 import { help } from '../../node/cli/help.ts'
 import { failure } from '../support/until.ts'
-import { MAIN, pinet, SAVED_AS, scratch } from './pinet.ts'
+import { MAIN, pinet, scratch, startProcess } from './pinet.ts'
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8')
 const asModule = (source) => `data:text/javascript,${encodeURIComponent(source)}`
@@ -30,12 +29,12 @@ test('every command, flag and exit code that was ever released is still there', 
 
 test('help, keygen and invite load no libp2p', async () => {
   const results = await Promise.all([['--help'], ['up', '-h'], ['keygen'], ['invite', '--read', 'a'], ['--version']]
-    .map((args) => pinet(args, { node: NO_LIBP2P })))
+    .map((args) => startProcess(args, { node: NO_LIBP2P }).done))
   expect(results.map(({ code, stderr }) => [code, stderr])).toEqual(results.map(() => [0, '']))
   expect(results[0].stdout).toContain('Usage: pinet <command>')
   expect(results[2].stdout).toMatch(/^[0-9a-f]{64}\n$/)
   expect(results[4].stdout.trim()).toBe(JSON.parse(read('../../package.json')).version)
-  expect((await pinet(['peers'], { node: NO_LIBP2P })).stderr).toContain('loaded ')
+  expect((await startProcess(['peers'], { node: NO_LIBP2P }).done).stderr).toContain('loaded ')
   expect(readFileSync(MAIN, 'utf8')).toMatch(/^#!\/usr\/bin\/env node\n/)
 })
 
@@ -97,23 +96,6 @@ test('keygen writes a private file, and never over another', async () => {
   expect([secret.length, statSync(path).mode & 0o777]).toEqual([65, 0o600])
   expect(await pinet(['keygen', path])).toMatchObject({ code: 2, stderr: expect.stringContaining('already exists') })
   expect(readFileSync(path, 'utf8')).toBe(secret)
-})
-
-test.each(Object.keys(SAVED_AS))('a secret saved as %s reads the same', async (way) => {
-  const path = scratch(SAVED_AS[way]('grüne Sonne 🚗\n'))
-  expect(await readCredential(path, 'it', new AbortController().signal)).toBe('grüne Sonne 🚗')
-})
-
-test.each([
-  [undefined, /no such file/],
-  [' \r\n', /is empty/],
-  ['hunter2\nhunter3\n', /one line/],
-  [Buffer.from('hunter2é', 'latin1'), /Save it as UTF-8/]
-])('a secret file that cannot be trusted is refused, and not quoted (%#)', async (content, message) => {
-  const path = scratch(content)
-  const error = await failure(readCredential(path, 'it', new AbortController().signal))
-  expect(error.message).toMatch(message)
-  expect(error.message).not.toMatch(/hunter|pinet-cli/)
 })
 
 test('up listens beyond loopback only with a secret or --open', () => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { toJson } from '../../node/cli/json.ts'
+import { toJson } from '../../src/recording/index.ts'
 import { table } from '../../node/cli/output.ts'
 import { parseValue, showValue } from '../../node/cli/values.ts'
 import { failure } from '../support/until.ts'
@@ -14,6 +14,7 @@ const { value } = fc.letrec((tie) => ({
   value: fc.oneof(
     { maxDepth: 4 },
     fc.oneof(text, fc.double(), fc.bigInt(), fc.constantFrom(true, null, undefined), fc.date(), fc.uint8Array()),
+    fc.oneof(fc.int16Array(), fc.float32Array(), fc.float64Array(), fc.uint8ClampedArray(), fc.bigUint64Array()),
     fc.array(tie('value'), { maxLength: 3 }),
     fc.array(tie('value'), { maxLength: 3 }).map((items) => new Set(items)),
     fc.array(fc.tuple(tie('value'), tie('value')), { maxLength: 2 }).map((pairs) => new Map(pairs)),
@@ -57,6 +58,9 @@ test.each([
   ['2026-05-01', '2026-05-01'],
   ['{"$date": "1970-01-01 02:00:00.005+0200"}', new Date(5)],
   ['{"$ref": 1}', { $ref: 1 }],
+  ['{"$object": {"type": "Float32Array", "values": [0.5, {"$number": "NaN"}]}}', Float32Array.of(0.5, NaN)],
+  ['{"$object": {"type": "BigInt64Array", "values": [-1]}}', BigInt64Array.of(-1n)],
+  ['{"$object": {"type": "ArrayBuffer", "bytes": "AP8="}}', Uint8Array.of(0, 255).buffer],
   ['"12345678901234567891"', '12345678901234567891']
 ])('%j is %o', (typed, expected) => {
   expect(parseValue(typed)).toStrictEqual(expected)
@@ -69,9 +73,21 @@ test.each([
   ['{"$date": "2026-05-01T10:00"}', /\$date/],
   ['{"$date": "2026-02-30"}', /\$date/],
   ['{"$map": [1]}', /\$map/],
+  ['{"$object": {"type": "Int8Array", "values": [200]}}', /"Int8Array" cannot hold this/],
+  ['{"$object": {"type": "Function", "values": []}}', /"Function" cannot hold this/],
   ['['.repeat(5000) + ']'.repeat(5000), /nested too deeply/]
 ])('a value that would be misread is refused (%#)', async (typed, message) => {
   expect((await failure(() => parseValue(typed))).message).toMatch(message)
+})
+
+test('a view keeps only its own bytes, and an error its class, fields and cause', () => {
+  const view = parseValue(toJson(new DataView(Uint8Array.of(1, 2, 3, 4).buffer, 1, 2)))
+  expect([view.constructor, ...new Uint8Array(view.buffer)]).toEqual([DataView, 2, 3])
+  const cause = Object.assign(new Error('open'), { name: 'FuseError' })
+  const error = parseValue(toJson(Object.assign(new RangeError('too hot', { cause }), { celsius: 91n })))
+  expect([error.constructor, error.message, { ...error }, error.cause.name])
+    .toEqual([RangeError, 'too hot', { celsius: 91n }, 'FuseError'])
+  expect(showValue([error])).toMatch(/^\[ { \[RangeError: too hot\] celsius: 91n, \[cause\]: .*FuseError\]?: open\] } \]$/)
 })
 
 test('columns line up by the cells that text takes', () => {

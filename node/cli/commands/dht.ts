@@ -1,11 +1,11 @@
 import { isObject } from '../../../src/base/checks.ts'
 import { invalid, PinetError } from '../../../src/base/errors.ts'
+import { toJson } from '../../../src/recording/index.ts'
 import type { Dht, DhtKey, RingMember } from '../../index.ts'
 import { join, stay } from '../connection.ts'
 import type { Context } from '../context.ts'
-import { readValue } from '../files.ts'
 import { boundsOf, follow, timeOfDay } from '../follow.ts'
-import { toJson } from '../json.ts'
+import { readValue } from '../input.ts'
 import { counted, emit, emitValue, table } from '../output.ts'
 import { parseValue, showValue } from '../values.ts'
 import { patiently } from '../waiting.ts'
@@ -96,7 +96,7 @@ async function open(context: Context): Promise<Dht> {
 }
 
 async function list<Item>(
-  { terminal }: Context,
+  { host, terminal }: Context,
   items: AsyncIterable<Item>,
   show: (item: Item) => Promise<void>
 ): Promise<void> {
@@ -104,7 +104,7 @@ async function list<Item>(
   for await (const item of items) {
     await show(item)
     count++
-    if (!process.stdout.isTTY) terminal.progress(() => `Listed ${counted(count, 'key')}`)
+    if (!host.stdout.isTTY) terminal.progress(() => `Listed ${counted(count, 'key')}`)
   }
 }
 

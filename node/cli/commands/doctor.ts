@@ -7,7 +7,7 @@ import { emit } from '../output.ts'
 
 export async function doctor(context: Context): Promise<Exit> {
   const { args } = context
-  const addresses = args.operands.length > 0 ? [...args.operands, ...args.list('connect')] : addressesOf(args)
+  const addresses = args.operands.length > 0 ? [...args.operands, ...args.list('connect')] : addressesOf(context)
   if (addresses.length === 0) throw invalid('Give the address to check, as in "pinet doctor car.local:4000".')
   let exit = Exit.Ok
   for (const address of addresses) {

@@ -4,10 +4,11 @@ import { type Address, formatUrl, isLoopback, parseAddress } from '../../../src/
 import type { Peer } from '../../index.ts'
 import { serveInspector } from '../../inspector/index.ts'
 import { dialableUrls } from '../../listen.ts'
-import { type Admission, readAdmission } from '../admission.ts'
+import { sleepUntil } from '../abortable.ts'
 import { openBridge } from '../bridge.ts'
 import { stay } from '../connection.ts'
-import { type Context, sleepUntil } from '../context.ts'
+import type { Context } from '../context.ts'
+import { type Admission, readAdmission } from '../credentials.ts'
 import { emit } from '../output.ts'
 
 export async function inspect(context: Context): Promise<void> {
@@ -30,7 +31,7 @@ export async function inspect(context: Context): Promise<void> {
   const urls = dialableUrls(bound).map((connect) => {
     const url = new URL(page.url)
     url.hostname = new URL(connect).hostname
-    url.hash = fragmentOf(connect, admission)
+    url.hash = fragmentOf(connect, neighbourOf(peer), admission)
     return url.href
   })
   await emit(context, { urls }, () => urls)
@@ -40,8 +41,9 @@ export async function inspect(context: Context): Promise<void> {
 }
 
 /** A browser sends no fragment to the server. */
-function fragmentOf(connect: string, { secret, invite, network }: Admission): string {
-  const fields = Object.entries({ connect, secret, invite, network })
+function fragmentOf(connect: string, neighbour: Address | undefined, admission: Admission): string {
+  const { secret, invite, network } = admission
+  const fields = Object.entries({ connect, secret, invite, network, mesh: neighbour && formatUrl(neighbour) })
   return new URLSearchParams(fields.flatMap(([name, value]) => value === undefined ? [] : [[name, value]])).toString()
 }
 

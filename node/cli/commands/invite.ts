@@ -1,9 +1,12 @@
 import { invalid } from '../../../src/base/errors.ts'
-import { checkLabel } from '../../../src/base/names.ts'
 import { DEFAULT_LIMITS } from '../../../src/base/limits.ts'
-import { MeshKeys, RIGHTS } from '../../../src/link/index.ts'
-import { readAdmission, readCredential } from '../admission.ts'
-import { abortable, type Context } from '../context.ts'
+import { checkLabel } from '../../../src/base/names.ts'
+// Not the layer's entry, which loads libp2p.
+import { MeshKeys } from '../../../src/link/credentials.ts'
+import { RIGHTS } from '../../../src/link/permissions.ts'
+import { abortable } from '../abortable.ts'
+import type { Context } from '../context.ts'
+import { readAdmission, readInvite } from '../credentials.ts'
 import { emitValue } from '../output.ts'
 
 export async function invite(context: Context): Promise<void> {
@@ -23,7 +26,7 @@ export async function invite(context: Context): Promise<void> {
 
 export async function revoke(context: Context): Promise<void> {
   const { args, terminal, signal } = context
-  const text = await readCredential(args.operands[0] ?? '', 'the file with the invite', signal)
+  const text = await readInvite(context, args.operands[0] ?? '', 'the file with the invite')
   // Imported here, so that making an invite needs no libp2p.
   const { peer } = await (await import('../connection.ts')).join(context)
   await abortable(peer.revoke(text), signal)

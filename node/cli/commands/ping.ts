@@ -1,6 +1,7 @@
 import { now } from '../../../src/base/time.ts'
+import { sleepUntil } from '../abortable.ts'
 import { join } from '../connection.ts'
-import { type Context, sleepUntil } from '../context.ts'
+import type { Context } from '../context.ts'
 import { counted, emit, showMs } from '../output.ts'
 import { isNamed, needing } from '../waiting.ts'
 

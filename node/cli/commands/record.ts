@@ -2,14 +2,14 @@ import { existsSync } from 'node:fs'
 import { PinetError } from '../../../src/base/errors.ts'
 import { matches } from '../../../src/base/names.ts'
 import { now } from '../../../src/base/time.ts'
+import { toJson, type Happening, header } from '../../../src/recording/index.ts'
 import type { Peer } from '../../index.ts'
+import { abortable, sleepUntil } from '../abortable.ts'
 import { stay } from '../connection.ts'
-import { abortable, type Context, sleepUntil } from '../context.ts'
+import type { Context } from '../context.ts'
 import { alreadyExists } from '../files.ts'
 import { boundsOf, describeGap } from '../follow.ts'
-import { toJson } from '../json.ts'
 import { counted, showElapsed } from '../output.ts'
-import { type Happening, header } from '../recording/format.ts'
 import { DurableFile, EXISTS_CURE, Recorder } from '../recording/writer.ts'
 
 const BATCH_MS = 250
@@ -33,7 +33,7 @@ export async function record(context: Context): Promise<void> {
   const save = (lines = recorder.take()): Promise<void> => file?.append(lines) ?? terminal.printLast(lines)
   const summary = (): string => `${counted(recorder.events, 'event')} in ${showElapsed(recorder.elapsedMs)}`
   const end = now() - recorder.elapsedMs + forMs
-  await save([toJson(header())])
+  await save([toJson(header(Date.now()))])
   abortable(ready, signal).then(() => isOpen && terminal.note('Recording. Ctrl-C ends it.'), () => {})
   while (!signal.aborted && recorder.events < count && now() < end) {
     await sleepUntil(Math.min(end, now() + BATCH_MS), signal).catch(() => {})

@@ -1,14 +1,15 @@
 import { invalid, PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { now } from '../../../src/base/time.ts'
+import type { RecordedEvent } from '../../../src/recording/index.ts'
+import { readRecording } from '../../../src/recording/index.ts'
 import type { Peer, Variable } from '../../index.ts'
+import { abortable, sleepUntil } from '../abortable.ts'
 import { listening, stay } from '../connection.ts'
-import { abortable, type Context, sleepUntil } from '../context.ts'
+import type { Context } from '../context.ts'
 import { readBytes, STDIN } from '../files.ts'
 import { counted, showElapsed } from '../output.ts'
-import type { RecordedEvent } from '../recording/format.ts'
-import { readRecording } from '../recording/reader.ts'
-import { announce, logComings } from './up.ts'
 import { delivered } from '../waiting.ts'
+import { announce, logComings } from './up.ts'
 
 /** Keeps a loop over a recording of one instant from spinning. */
 const SHORTEST_PASS_MS = 100
@@ -25,8 +26,8 @@ export async function replay(context: Context): Promise<void> {
   let pass = 0
   async function* read(): AsyncGenerator<RecordedEvent> {
     const warn = (message: string): void => pass === 0 ? terminal.note(`Warning: ${message}`) : undefined
-    for await (const event of readRecording(readBytes(path, what, signal), what, warn)) {
-      if (('topic' in event || 'variable' in event) && (from === undefined || event.from === from)) yield event
+    for await (const event of readRecording(readBytes(context, path, what), what, warn)) {
+      if (('data' in event || 'value' in event) && (from === undefined || event.from === from)) yield event
     }
   }
 
@@ -70,7 +71,7 @@ function player(peer: Peer, writable: boolean): (event: RecordedEvent) => Promis
   return async (event) => {
     try {
       if ('topic' in event) return await peer.publish(event.topic, event.data)
-      if (!('variable' in event)) return
+      if (!('value' in event)) return
       const known = variables.get(event.variable)
       if (known !== undefined) return await known.set(event.value)
       variables.set(event.variable, peer.vars.define(event.variable, event.value, { writable }))

@@ -2,13 +2,13 @@ import { PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { DEFAULT_LIMITS } from '../../../src/base/limits.ts'
 import { checkOwnName, matches } from '../../../src/base/names.ts'
 import type { Peer } from '../../index.ts'
+import { abortable } from '../abortable.ts'
 import { join, stay } from '../connection.ts'
-import { abortable, type Context } from '../context.ts'
-import { readBytes, readValue, STDIN } from '../files.ts'
+import type { Context } from '../context.ts'
 import { boundsOf, describeGap, follow, timeOfDay } from '../follow.ts'
+import { readLineValues, readValue } from '../input.ts'
 import { counted, emit } from '../output.ts'
-import { checkEncoding, lines } from '../text.ts'
-import { parseValue, showValue } from '../values.ts'
+import { showValue } from '../values.ts'
 import { delivered, patiently } from '../waiting.ts'
 
 export async function pub(context: Context): Promise<void> {
@@ -47,20 +47,16 @@ export async function sub(context: Context): Promise<void> {
 }
 
 async function publishLines(context: Context, peer: Peer, topic: string): Promise<void> {
-  const { args, terminal, signal } = context
-  let number = 0
-  for await (const line of lines(readBytes('-', STDIN, signal), STDIN)) {
-    number++
-    if (line.trim() === '') continue
+  const { host, terminal, signal } = context
+  for await (const { number, parse } of readLineValues(context)) {
     try {
-      checkEncoding(line, 'it')
-      await abortable(peer.publish(topic, args.flag('text') ? line : parseValue(line)), signal)
+      await abortable(peer.publish(topic, parse()), signal)
     } catch (thrown) {
       signal.throwIfAborted()
       await delivered(context, peer)
       const { code, message } = toPinetError(thrown, 'INVALID')
       throw new PinetError(code, `Stopped at line ${number}. ${message}`)
     }
-    if (!process.stdin.isTTY) terminal.progress(() => `Published ${counted(number, 'line')}`)
+    if (!host.stdin.isTTY) terminal.progress(() => `Published ${counted(number, 'line')}`)
   }
 }

@@ -1,7 +1,8 @@
-import { type Admission, readAdmission } from '../admission.ts'
-import { listening, stay } from '../connection.ts'
-import { type Context, sleepUntil } from '../context.ts'
 import type { Peer } from '../../index.ts'
+import { sleepUntil } from '../abortable.ts'
+import { listening, stay } from '../connection.ts'
+import type { Context } from '../context.ts'
+import { type Admission, readAdmission } from '../credentials.ts'
 import { emit } from '../output.ts'
 
 const HANDOVER_MS = 5000

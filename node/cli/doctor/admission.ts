@@ -1,8 +1,8 @@
 import { PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { createPeer } from '../../index.ts'
-import type { Admission } from '../admission.ts'
 import { timeoutOf } from '../connection.ts'
 import type { Context } from '../context.ts'
+import type { Admission } from '../credentials.ts'
 import { counted, showMs } from '../output.ts'
 
 export interface Finding {

@@ -2,10 +2,10 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { MiB } from '../../../src/base/limits.ts'
 import { now } from '../../../src/base/time.ts'
+import { toJson } from '../../../src/recording/index.ts'
+import type { Happening } from '../../../src/recording/index.ts'
 import { syncFolder } from '../../storage/files.ts'
 import { cannotWrite, codeOf, createFile } from '../files.ts'
-import { toJson } from '../json.ts'
-import type { Happening } from './format.ts'
 
 export const EXISTS_CURE = 'Choose another name, or replace it with --force.'
 

@@ -1,7 +1,15 @@
-import { invalid, PinetError, toPinetError } from '../../../src/base/errors.ts'
-import { fromJson, skeletonOf } from '../json.ts'
-import { type Bytes, checkEncoding, lines } from '../text.ts'
+import { invalid, PinetError, quote, toPinetError } from '../base/errors.ts'
 import { checkEvent, FORMAT, isHeader, type RecordedEvent, VERSION } from './format.ts'
+import { fromJson, skeletonOf } from './json.ts'
+import { keepIntegers, roundedInteger } from './long-integers.ts'
+import { type Bytes, checkEncoding, lines } from './text.ts'
+
+export interface ReadOptions {
+  /** Told the wall clock at `t` = 0, if the first header has it. */
+  onStart?(startedMs: number): void
+  /** Puts joined recordings as far apart as their headers say. Otherwise each starts where the last one ends. */
+  keepPauses?: boolean
+}
 
 /**
  * The events of a recording, read as they are needed. What a power loss leaves (a torn last line, NULs where data was
@@ -10,10 +18,13 @@ import { checkEvent, FORMAT, isHeader, type RecordedEvent, VERSION } from './for
 export async function* readRecording(
   bytes: Bytes,
   what: string,
-  warn: (message: string) => void
+  warn: (message: string) => void,
+  { onStart, keepPauses = false }: ReadOptions = {}
 ): AsyncGenerator<RecordedEvent> {
   let [number, offset, latest] = [0, 0, 0]
   let hasHeader = false
+  let hasLongInteger = false
+  let firstStart = NaN
   /** A line that is not JSON. It is a cut if no event follows it. */
   let torn: { number: number, byNuls: boolean } | undefined
   const at = (line: number, { code, message }: PinetError): PinetError => new PinetError(code, `Line ${line} of ${what}: ${message}`)
@@ -25,11 +36,21 @@ export async function* readRecording(
     let event: RecordedEvent | undefined
     let isWhole = true
     try {
-      const line = fromJson(text.trim())
-      // The recorder escapes U+FFFD, so here it stands for bytes of another encoding.
+      const long = roundedInteger(text)
+      const line = fromJson((long === undefined ? text : keepIntegers(text)).trim())
       checkEncoding(text, 'it')
-      if (isHeader(line)) [hasHeader, offset] = [true, latest]
-      else if (hasHeader) event = checkEvent(line)
+      if (isHeader(line)) {
+        const start = typeof line.started === 'string' ? Date.parse(line.started) : NaN
+        if (!hasHeader && Number.isFinite(firstStart = start)) onStart?.(start)
+        offset = keepPauses && start - firstStart > latest ? start - firstStart : latest
+        hasHeader = true
+      } else if (hasHeader) {
+        event = checkEvent(line)
+        if (long !== undefined && !hasLongInteger) {
+          warn(`Line ${number} of ${what}: a number cannot hold ${quote(long)} exactly, so such integers are read as bigint.`)
+          hasLongInteger = true
+        }
+      }
     } catch (thrown) {
       if (!(thrown instanceof SyntaxError)) throw at(number, toPinetError(thrown, 'INVALID'))
       if (hasHeader && afterNuls.length === 0 && isClosed(text)) throw at(number, notJson())
@@ -44,13 +65,18 @@ export async function* readRecording(
     if (!isWhole || afterNuls.length > 0) torn = { number: torn?.number ?? number, byNuls: afterNuls.length > 0 }
     if (event === undefined) continue
     latest = Math.max(latest, offset + event.t)
-    yield { ...event, t: offset + event.t }
+    yield offset === 0 ? event : shifted(event, offset)
   }
 
   if (!hasHeader) {
     throw invalid(`${what} ${number === 0 ? 'is empty' : 'is not a recording, or was cut off at its start'}. A recording begins with the line {"format":"${FORMAT}","version":${VERSION}}.`)
   }
-  if (torn !== undefined) warn(`${what} is cut off at line ${torn.number}, as by a power loss. Replayed up to the cut.`)
+  if (torn !== undefined) warn(`${what} is cut off at line ${torn.number}, as by a power loss. Read up to the cut.`)
+}
+
+function shifted(event: RecordedEvent, ms: number): RecordedEvent {
+  const t = event.t + ms
+  return 'gap' in event && event.until !== undefined ? { ...event, t, until: event.until + ms } : { ...event, t }
 }
 
 /** Whether a line opens an object and closes it again, which a torn one never does. */

@@ -1,16 +1,21 @@
-import { isArray, isObject } from '../../src/base/checks.ts'
-import { invalid, quote } from '../../src/base/errors.ts'
-import { HIGHEST_LIMITS } from '../../src/base/limits.ts'
-import { inert } from './terminal.ts'
+import { isArray, isObject } from '../base/checks.ts'
+import { invalid, quote } from '../base/errors.ts'
+import { HIGHEST_LIMITS } from '../base/limits.ts'
+import { describeBinary, fromBase64, reviveBinary, toBase64 } from './binary.ts'
+import { describeError, reviveError } from './errors.ts'
+import { escapeControls } from './text.ts'
 
-/** What JSON lacks is an object with one of these as its only key. docs/cli.md gives the forms. */
+/**
+ * What JSON lacks is an object with one of these as its only key. docs/cli.md gives the forms.
+ * A new tag would change the meaning of users' objects, so further types are forms of `$object`.
+ */
 const TAGS = ['$undefined', '$number', '$bigint', '$date', '$bytes', '$map', '$set', '$object']
 const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d))?$/
 const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"/g
 
 /** One line of JSON that keeps the type of every value that a mesh carries. */
 export function toJson(value: unknown): string {
-  return inert(JSON.stringify(tag(value)))
+  return escapeControls(JSON.stringify(tag(value)))
 }
 
 /** Throws `SyntaxError` for what is not JSON, and `PinetError` for a malformed tag. */
@@ -28,12 +33,14 @@ function tag(value: unknown): unknown {
   if (typeof value === 'bigint') return { $bigint: String(value) }
   if (Object.is(value, -0)) return { $number: '-0' }
   if (typeof value === 'number' && !Number.isFinite(value)) return { $number: String(value) }
+  if (typeof value !== 'object' || value === null) return value
   if (value instanceof Date) return { $date: value.toJSON() }
-  if (value instanceof Uint8Array) return { $bytes: Buffer.from(value).toString('base64') }
+  if (value instanceof Uint8Array) return { $bytes: toBase64(value) }
+  if (value instanceof ArrayBuffer || ArrayBuffer.isView(value)) return { $object: tag(describeBinary(value)) }
+  if (value instanceof Error) return { $object: tag(describeError(value)) }
   if (value instanceof Map) return { $map: tag([...value]) }
   if (value instanceof Set) return { $set: tag([...value]) }
   if (isArray(value)) return Array.from(value, tag)
-  if (!isObject(value)) return value
   const entries = Object.entries(value).map(([key, item]) => [key, tag(item)] as const)
   // Unlike an assignment, `fromEntries` keeps a `__proto__` key as data.
   return tagOf(value) === undefined ? Object.fromEntries(entries) : { $object: entries }
@@ -49,7 +56,7 @@ function untag(value: unknown, depth: number): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, untag(item, depth + 1)]))
 }
 
-function tagOf(value: Record<string, unknown>): string | undefined {
+function tagOf(value: object): string | undefined {
   const keys = Object.keys(value)
   return keys.length === 1 ? TAGS.find((name) => name === keys[0]) : undefined
 }
@@ -62,16 +69,22 @@ function revive(name: string, body: unknown): unknown {
   if (name === '$date' && body === null) return new Date(NaN)
   const date = name === '$date' ? parseDate(text) : undefined
   if (date !== undefined) return date
-  if (name === '$bytes') {
-    const bytes = Buffer.from(text, 'base64')
-    if (bytes.toString('base64') === text) return new Uint8Array(bytes)
-  }
+  const bytes = name === '$bytes' ? fromBase64(body) : undefined
+  if (bytes !== undefined) return bytes
+  if (name === '$object' && isObject(body)) return reviveTyped(body)
   if (name === '$set' && isArray(body)) return new Set(body)
   if (name === '$map' && isPairs(body)) return new Map(body)
   if (name === '$object' && isPairs(body) && body.every(([key]) => typeof key === 'string')) {
     return Object.fromEntries(body)
   }
   throw invalid(`{"${name}": …} cannot hold ${quote(body)}. Write it like ${toJson(exampleOf(name))}.`)
+}
+
+function reviveTyped(body: Record<string, unknown>): object {
+  const value = body.type === 'Error' ? reviveError(body) : reviveBinary(body)
+  if (value !== undefined) return value
+  const example = body.type === 'Error' ? new Error('too hot') : 'bytes' in body ? new ArrayBuffer(2) : Int16Array.of(1, -2)
+  throw invalid(`{"$object": …} with the type ${quote(body.type)} cannot hold this. Write it like ${toJson(example)}.`)
 }
 
 /** A time needs its zone. `Date` alone would take 30 February for a day in March. */
