@@ -19,6 +19,13 @@ export interface HandlerOptions<Input> {
 export interface CallOptions extends RequestOptions {
   /** A peer's name or id. Without it: this peer if it has the handler, else the nearest that does. */
   to?: string
+  /** Shares calls among all peers that have the handler: the one that owes this peer the fewest answers gets it. */
+  spread?: boolean
+}
+
+export interface StreamOptions extends CallOptions {
+  /** Bytes that the handler may run ahead of the reader. Raise it for a fast link with a long round trip. */
+  window?: number
 }
 
 export type CallResult<Output = Untyped> = { peer: PeerInfo } &
@@ -31,9 +38,11 @@ export type Api<Shape> = {
     : Shape[Key] extends object ? Api<Shape[Key]> : never
 }
 
+type RemoteOptions = Omit<StreamOptions, 'to'>
+
 type RemoteArguments<Args extends unknown[]> = Args extends []
-  ? [input?: undefined, options?: RequestOptions]
-  : undefined extends Args[0] ? [input?: Args[0], options?: RequestOptions] : [input: Args[0], options?: RequestOptions]
+  ? [input?: undefined, options?: RemoteOptions]
+  : undefined extends Args[0] ? [input?: Args[0], options?: RemoteOptions] : [input: Args[0], options?: RemoteOptions]
 
 type RemoteResult<Output> = 0 extends 1 & Output
   ? Promise<Untyped>

@@ -53,7 +53,7 @@ export function stopped(): PinetError {
 /** The message of anything that can be thrown. */
 export function messageOf(thrown: unknown): string {
   try {
-    return String(thrown instanceof Object && 'message' in thrown ? thrown.message : thrown)
+    return String(Object(thrown) === thrown && 'message' in (thrown as object) ? (thrown as Error).message : thrown)
   } catch {
     return 'a value that cannot be printed'
   }

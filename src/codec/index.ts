@@ -2,7 +2,11 @@ import { Encoder } from '@msgpack/msgpack'
 import { malformed, messageOf, PinetError } from '../base/errors.ts'
 import { DEFAULT_LIMITS, type Limits, MiB } from '../base/limits.ts'
 import { Flattener } from './flatten.ts'
+import { withGuard, withoutGuard } from './guard.ts'
 import { Parser } from './parser.ts'
+
+export { errorFromFields, fieldsOfError, isError } from './error-fields.ts'
+export { withoutGuard } from './guard.ts'
 
 /** An encoder keeps its largest buffer, so it is replaced after a value above this size. */
 const LARGEST_KEPT = 2 * MiB
@@ -25,7 +29,10 @@ export class Codec {
 
   /** The result is overwritten by the next encoding: copy it at once, or use `encode`. */
   borrow(value: unknown): Uint8Array {
-    const bytes = this.#encoder.encodeSharedRef(this.#flattener.flatten(value))
+    const flat = this.#flattener.flatten(value)
+    const { needsGuard } = this.#flattener
+    const packed = this.#encoder.encodeSharedRef(flat)
+    const bytes = needsGuard ? withGuard(packed) : packed
     if (bytes.length > LARGEST_KEPT) this.#encoder = createEncoder()
     checkSize(bytes, this.#limits.maxMessageBytes)
     return bytes
@@ -35,11 +42,16 @@ export class Codec {
     return this.borrow(value).slice()
   }
 
+  /** The value as a receiver would get it. */
+  copy(value: unknown): unknown {
+    return this.decode(this.borrow(value))
+  }
+
   /** Throws only `PinetError`: `TOO_LARGE` past a limit, else `INVALID`. */
   decode(bytes: Uint8Array): unknown {
     checkSize(bytes, this.#limits.maxMessageBytes)
     try {
-      return this.#parser.parse(bytes)
+      return this.#parser.parse(withoutGuard(bytes))
     } catch (thrown) {
       throw thrown instanceof PinetError ? thrown : malformed(messageOf(thrown).slice(0, 200))
     }

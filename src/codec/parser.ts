@@ -2,7 +2,7 @@ import { NO_BYTES } from '../base/bytes.ts'
 import { malformed } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
 import { tooDeep, tooMany } from './flatten.ts'
-import { Tag } from './tags.ts'
+import { OBJECTS_PER_ERROR, Tag } from './tags.ts'
 import { decodeText } from './text.ts'
 import { type Budget, FILLING_MS, untag } from './untag.ts'
 
@@ -85,11 +85,12 @@ export class Parser {
     const head = this.#load(3)
     if (head.getUint8(1) !== 0) throw malformed('a tag is not empty')
     const tag: Tag = head.getUint8(2)
-    if (tag === Tag.Map || tag === Tag.Set || tag === Tag.Object) {
+    if (tag === Tag.Error) this.#objects += OBJECTS_PER_ERROR - 2
+    if (tag === Tag.Map || tag === Tag.Set || tag === Tag.Object || tag === Tag.Error) {
       this.#enter(depth)
       return untag(tag, this.#items(length, depth + 1), this.#budget)
     }
-    // A tagged scalar holds at most one number or string, and adds no level.
+    // A tagged scalar holds at most one number, string or run of bytes, and adds no level.
     const next = this.#bytes[this.#at] ?? 0
     if (length > 1 || (length === 1 && (next >> 5 === 0b100 || next >> 2 === 0b110111))) throw malformed('a bad tag')
     this.#countObject()

@@ -15,5 +15,12 @@ export enum Tag {
   /** Keys and values in turn, for an object with a key such as `__proto__`. */
   Object,
   /** As JSON, for text that UTF-8 would change: unpaired surrogates, or a leading byte-order mark. */
-  Text
+  Text,
+  /** One object of its name, message and other fields. From this tag on, a value needs a guard. */
+  Error,
+  /** Bytes. The first of several tags, one for each of `BINARY_TYPES`. */
+  Binary = 16
 }
+
+/** How many objects an error counts as, since making one records a stack. */
+export const OBJECTS_PER_ERROR = 16

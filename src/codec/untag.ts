@@ -1,5 +1,8 @@
+import { isLiteral } from '../base/checks.ts'
 import { malformed, PinetError } from '../base/errors.ts'
 import { now } from '../base/time.ts'
+import { binaryFrom } from './binary.ts'
+import { errorFromFields } from './error-fields.ts'
 import { Tag } from './tags.ts'
 
 /** Engines hash numbers with no secret, so chosen keys can make a Set or a Map take hours to fill. */
@@ -26,6 +29,10 @@ export function untag(tag: Tag, items: unknown[], budget: Budget): unknown {
   // `fromEntries` defines its keys, so `__proto__` stays data.
   if (tag === Tag.Object && items.every((item, i) => i % 2 === 1 || typeof item === 'string')) {
     return Object.fromEntries(pairs(items))
+  }
+  if (tag >= Tag.Binary && first instanceof Uint8Array) return binaryFrom(tag - Tag.Binary, first.buffer)
+  if (tag === Tag.Error && isLiteral(first) && typeof first.name === 'string' && typeof first.message === 'string') {
+    return errorFromFields(first)
   }
   throw malformed('a bad tag')
 }

@@ -1,6 +1,6 @@
 import type { PeerFilter, RequestOptions } from '../api/common.ts'
 import type { OutgoingCall } from '../api/plugin.ts'
-import type { CallOptions, CallResult } from '../api/rpc.ts'
+import type { CallOptions, CallResult, StreamOptions } from '../api/rpc.ts'
 import { checkKeys } from '../base/arguments.ts'
 import { isAsyncIterable, isObject } from '../base/checks.ts'
 import type { Context } from '../base/context.ts'
@@ -10,9 +10,11 @@ import { checkName } from '../base/names.ts'
 import { denied, permits } from '../link/index.ts'
 import { compileFilter, FILTER_KEYS, type Peers } from '../membership/index.ts'
 import { RemoteStream, REQUEST_KEYS, type Requests } from '../requests/index.ts'
+import { callbackAsInput, checkCallOptions } from './call-options.ts'
+import { copyInput } from './copy-input.ts'
+import { Spread } from './spread.ts'
 
 const NO_OPTIONS: CallOptions = Object.freeze({})
-const CALL_KEYS = [...REQUEST_KEYS, 'to']
 
 interface Needs {
   readonly context: Context
@@ -33,10 +35,13 @@ export class Calls {
   readonly middleware = new Middleware<OutgoingCall, Promise<unknown>>()
   readonly #needs: Needs
   readonly #gateways: Gateways
+  readonly #spread: Spread
+  #hasNotedExtra = false
 
   constructor(needs: Needs, gateways: Gateways) {
     this.#needs = needs
     this.#gateways = gateways
+    this.#spread = new Spread(needs)
   }
 
   call(name: string, input: unknown, options?: CallOptions): Promise<unknown> {
@@ -47,18 +52,29 @@ export class Calls {
     })
   }
 
-  async* stream(name: string, input: unknown, options?: CallOptions): AsyncGenerator<unknown, void> {
-    yield* itemsOf(this.start(name, input, options))
+  /** The call starts with the first `for await`, but takes its input and options as they are now. */
+  stream(name: string, input: unknown, options?: StreamOptions): AsyncGenerator<unknown, void> {
+    let start: () => Promise<unknown>
+    try {
+      const copy = this.middleware.isEmpty ? this.#copy(input) : copyInput(input, this.#needs.context.limits.maxDepth)
+      const fixed = isObject(options) ? { ...options } : options
+      start = () => this.start(name, copy, fixed)
+    } catch (thrown) {
+      start = () => Promise.reject(thrown)
+    }
+    return (async function* () {
+      yield* itemsOf(start())
+    })()
   }
 
   async callAll(name: string, input: unknown, options: PeerFilter & RequestOptions = {}): Promise<CallResult[]> {
-    const { context: { limits, codec }, peers, requests } = this.#needs
+    const { context: { limits }, peers, requests } = this.#needs
     const { self } = peers
     checkName('handler name', name, limits.maxNameLength)
     checkKeys('option', options, [...FILTER_KEYS, ...REQUEST_KEYS])
     if (!permits(self.profile.permissions, 'call', name)) throw denied('call', name)
     const accepts = compileFilter(options, self.info)
-    const copy = codec.decode(codec.encode(input))
+    const copy = this.#copy(input)
     const request = await requests.afterFirstDials(options)
     const targets = peers.offering('handler', name).sort((a, b) => a.hops - b.hops).map(({ info }) => info)
     const results = await Promise.all(targets.filter(accepts).map((peer) =>
@@ -71,16 +87,44 @@ export class Calls {
   }
 
   /** Resolves with the output, or with an async iterable if the handler streams. Never throws. */
-  start(name: string, input: unknown, options: CallOptions = NO_OPTIONS): Promise<unknown> {
+  start(name: string, input: unknown, options: StreamOptions = NO_OPTIONS): Promise<unknown> {
     if (this.middleware.isEmpty) return this.#request(name, input, options)
-    return this.middleware.run({ name, input, options }, (call) => this.#request(call.name, call.input, call.options))
+    try {
+      const outgoing = { name, input: copyInput(input, this.#needs.context.limits.maxDepth), options }
+      return this.middleware.run(outgoing, (call) => this.#request(call.name, call.input, call.options))
+    } catch (thrown) {
+      return Promise.reject(thrown)
+    }
   }
 
-  #request(name: string, input: unknown, options: CallOptions): Promise<unknown> {
+  /** Whether a live peer, or this one, has the handler. */
+  isOffered(name: string): boolean {
+    return this.#needs.peers.nearest('handler', name) !== undefined
+  }
+
+  /** Says once that what follows a call's options is ignored. */
+  noteExtraArguments(name: string, extra: unknown[]): void {
+    if (this.#hasNotedExtra || extra.every((argument) => argument === undefined)) return
+    this.#hasNotedExtra = true
+    this.#needs.context.reporter.error(invalid(`The call ${quote(name)} ignored what followed its options. It takes one input and returns a promise: put several values in an object.`))
+  }
+
+  #copy(input: unknown): unknown {
+    if (typeof input === 'function') throw callbackAsInput()
+    return this.#needs.context.codec.copy(input)
+  }
+
+  #request(name: string, input: unknown, options: StreamOptions): Promise<unknown> {
     const { context, peers, requests } = this.#needs
     try {
-      if (options !== NO_OPTIONS) checkOptions(options)
-      const { to } = options
+      if (options !== NO_OPTIONS) checkCallOptions(options)
+      if (typeof input === 'function') throw callbackAsInput()
+      const { to, spread } = options
+      if (spread) {
+        checkName('handler name', name, context.limits.maxNameLength)
+        const locator = { ...requests.byOffer('handler', name), find: () => this.#spread.choose(name) }
+        return requests.request(locator, 'call', name, input, options)
+      }
       // A name that some peer offers has passed that peer's checks, so only the other case pays for them.
       const known = to === undefined ? peers.nearest('handler', name) : peers.find(to)
       if (known?.offered('handler').has(name)) return requests.request(known, 'call', name, input, options)
@@ -93,11 +137,6 @@ export class Calls {
       return Promise.reject(thrown)
     }
   }
-}
-
-function checkOptions(options: unknown): void {
-  if (isObject(options)) return checkKeys('option', options, CALL_KEYS)
-  throw invalid(`A call takes one input and returns a promise, so ${quote(options)} cannot follow the input. Put several values in an object, and a target in { to }.`)
 }
 
 /** A handler that does not stream counts as a stream of one item. */

@@ -2,7 +2,7 @@ import type { PeerInfo } from '../api/common.ts'
 import type { IncomingCall } from '../api/plugin.ts'
 import type { CallContext, Handler, HandlerOptions } from '../api/rpc.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
-import { isAsyncIterable, isObject, isThenable } from '../base/checks.ts'
+import { isAsyncIterable, isLiteral, isThenable } from '../base/checks.ts'
 import type { Context } from '../base/context.ts'
 import { invalid, quote } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
@@ -82,7 +82,7 @@ export class Handlers {
     const removers: Array<() => void> = []
     const removeAll = (): void => removers.forEach((remove) => remove())
     const add = (branch: unknown, path: string[]): void => {
-      if (!isObject(branch) || ![Object.prototype, null].includes(Object.getPrototypeOf(branch))) {
+      if (!isLiteral(branch)) {
         throw invalid(`serve() takes plain objects of functions, but ${['api', ...path].join('.')} is neither. Wrap a class's methods in an object, so that only those you list can be called.`)
       }
       for (const [key, value] of Object.entries(branch)) {

@@ -1,5 +1,5 @@
 import { assert } from 'chai'
-import { noise } from '../support/until.ts'
+import { failure, noise } from '../support/until.ts'
 import { fails, type Scenarios } from './scenario.ts'
 
 export const values: Scenarios = {
@@ -20,6 +20,17 @@ export const values: Scenarios = {
     }
   },
 
+  async 'typed arrays, buffers and errors keep their type, near and far'(peers) {
+    const [, b] = await peers({}, {}, {})
+    const binary = [Float32Array.of(1, 0.5, -2).subarray(1), BigInt64Array.of(-1n), Uint8Array.of(1, 2).buffer]
+    for (const to of ['b', 'c']) {
+      const echoed = await b.call('pinet.echo', { binary, error: new RangeError('hot', { cause: 91 }) }, { to })
+      assert.deepEqual(echoed.binary, binary)
+      assert.instanceOf(echoed.error, RangeError)
+      assert.deepEqual([echoed.error.message, echoed.error.cause], ['hot', 91])
+    }
+  },
+
   async 'a key named __proto__ stays plain data'(peers) {
     const [, b] = await peers({}, {})
     const text = '{"__proto__":{"admin":true},"constructor":1,"inner":{"__proto__":null}}'
@@ -36,8 +47,8 @@ export const values: Scenarios = {
     a.handle('bad', () => ({ list: [Symbol('s')] }))
     assert.throws(() => b.publish('t', { list: [1, { run() {} }] }), /value\.list\[1\]\.run is a function/)
     await fails(b.call('pinet.echo', loop), 'INVALID', /^value\.next\.back refers/)
-    await fails(b.call('bad'), 'INVALID', /value\.list\[0\] is a symbol/)
-    await fails(b.send('a', new Float32Array(1)), 'INVALID', /Float32Array/)
+    assert.match((await failure(b.call('bad'))).message, /value\.list\[0\] is a symbol/)
+    await fails(b.send('a', /a/), 'INVALID', /RegExp/)
   },
 
   async 'large payloads arrive whole, compressible or not'(peers) {
