@@ -43,6 +43,9 @@ export class SharedMaps implements PeerObserver {
     }
   }
 
+  /** A peer with stored maps awaits this at its start, so that they can be read as soon as they are opened. */
+  async load(): Promise<void> {}
+
   open(name: string, options: SharedMapOptions = {}): SharedMap {
     const layers = this.#layers
     const { permissions } = layers.peers.self.profile
