@@ -1,12 +1,10 @@
-// Node 20 lacks this, and libp2p relies on it.
-if (typeof Promise.withResolvers !== 'function') {
-  Object.defineProperty(Promise, 'withResolvers', {
-    configurable: true,
-    writable: true,
-    value: function withResolvers<T>(): PromiseWithResolvers<T> {
-      const resolvers = {} as PromiseWithResolvers<T>
-      resolvers.promise = new Promise<T>((resolve, reject) => Object.assign(resolvers, { resolve, reject }))
-      return resolvers
-    }
-  })
+import { BroadcastChannel as NodeChannel } from 'node:worker_threads'
+import { shimWithResolvers } from '../src/base/with-resolvers.ts'
+
+shimWithResolvers()
+
+// libp2p's peer store opens a channel for good and calls `unref` if there is one. Deno has that only on Node's class.
+if ('Deno' in globalThis && typeof BroadcastChannel === 'function' && !('unref' in BroadcastChannel.prototype)) {
+  const { unref } = NodeChannel.prototype
+  Object.defineProperty(BroadcastChannel.prototype, 'unref', { configurable: true, writable: true, value: unref })
 }
