@@ -1,7 +1,7 @@
 import { BroadcastChannel as NodeChannel } from 'node:worker_threads'
-import { shimWithResolvers } from '../src/base/with-resolvers.ts'
+import { supplyBuiltIns } from '../src/base/built-ins.ts'
 
-shimWithResolvers()
+supplyBuiltIns()
 
 // libp2p's peer store opens a channel for good and calls `unref` if there is one. Deno has that only on Node's class.
 if ('Deno' in globalThis && typeof BroadcastChannel === 'function' && !('unref' in BroadcastChannel.prototype)) {

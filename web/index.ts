@@ -4,6 +4,7 @@ import { deflateSync, inflateSync } from 'fflate'
 import type { MeshTypes } from '../src/api/common.ts'
 import type { PeerOptions } from '../src/api/options.ts'
 import type { Peer } from '../src/api/peer.ts'
+import { supplyBuiltIns } from '../src/base/built-ins.ts'
 import { invalid, malformed } from '../src/base/errors.ts'
 import type { Compression } from '../src/link/index.ts'
 import type { AdapterHooks } from '../src/peer/adapter-hooks.ts'
@@ -28,6 +29,7 @@ const compression: Compression = {
 
 /** Starts a peer on the browser's WebSockets. Resolves once it has started to dial. */
 export async function createPeer<Types extends MeshTypes = MeshTypes>(options: PeerOptions = {}): Promise<Peer<Types>> {
+  supplyBuiltIns()
   const settings = resolveSettings(options, NODE_KEYS)
   for (const option of NODE_KEYS) {
     if ([options[option] || []].flat().length === 0) continue
@@ -36,7 +38,8 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
   }
   // `generateKeyPair` would bring the private halves of three other kinds of key into the bundle.
   const key = await generateKeyPairFromSeed('Ed25519', randomBytes(32))
-  const client = createClient(key, webSockets, settings.limits.handshakeMs)
+  let hooks: AdapterHooks | undefined
+  const client = createClient(key, webSockets((error) => hooks?.report(error)), settings.limits.handshakeMs)
   const stopped = new AbortController()
   return startPeer(settings, {
     ...client,
@@ -47,6 +50,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     checkDial,
     explainDial,
     async start(peer) {
+      hooks = peer
       followPage(peer, stopped.signal)
       return []
     },

@@ -5,6 +5,8 @@ import { chromium } from 'playwright'
 
 /** A made-up host that leads to 127.0.0.1. Unlike `localhost`, a page from it is not a secure context. */
 export const INSECURE_HOST = 'car.test'
+/** The same, under a name that a browser takes to be on the local network. */
+export const LOCAL_HOST = 'car.local'
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
 
@@ -36,9 +38,9 @@ export function ensureChromium() {
   return path
 }
 
-/** A browser that can resolve only loopback and `INSECURE_HOST`. */
+/** A browser that can resolve only loopback and those two names. */
 export function launchChromium(args = []) {
-  const rules = `MAP ${INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`
+  const rules = `MAP ${INSECURE_HOST} 127.0.0.1, MAP ${LOCAL_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`
   return chromium.launch({
     executablePath: ensureChromium(),
     args: [`--host-resolver-rules=${rules}`, '--no-proxy-server', '--disable-gpu', '--disable-quic', ...args]

@@ -1,6 +1,7 @@
 import { createServer } from 'node:http'
 import { build } from 'esbuild'
 import { INSECURE_HOST } from './chromium.js'
+import { ageingScript } from './old-browsers.js'
 
 /** One browser module from an entry file. */
 export async function bundle(entry) {
@@ -8,12 +9,16 @@ export async function bundle(entry) {
   return outputFiles[0].text
 }
 
-/** Serves `script` as the module of a blank page, on an insecure origin. */
-export async function servePage(script, create = createServer) {
-  const server = create((request, response) => {
-    const isScript = request.url === '/page.js'
-    response.setHeader('content-type', isScript ? 'text/javascript' : 'text/html')
-    response.end(isScript ? script : '<link rel="icon" href="data:,"><script type="module" src="/page.js"></script>')
+/**
+ * Serves `script` as the module of a blank page, on an insecure origin. The page has only the built-ins of the oldest
+ * browsers that we support, unless its URL ends in `?current`.
+ */
+export async function servePage(script, create = createServer, headers = {}) {
+  const scripts = { '/page.js': () => script, '/age.js': ageingScript }
+  const server = create(({ url }, response) => {
+    response.writeHead(200, { ...headers, 'content-type': url in scripts ? 'text/javascript' : 'text/html' })
+    const ageing = url.endsWith('?current') ? '' : '<script src="/age.js"></script>'
+    response.end(scripts[url]?.() ?? `<link rel="icon" href="data:,">${ageing}<script type="module" src="/page.js"></script>`)
   })
   await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve))
   return {
