@@ -64,7 +64,7 @@ export class Discovery {
     const scan = (): Promise<unknown> => Promise.all(this.#range.map((address) => peer.discovered(address)))
     if (this.#lan) {
       const { startMdns } = await import('./mdns.ts')
-      this.#stopLan = await startMdns(peer, this.#settings.networkName)
+      this.#stopLan = startMdns(peer, this.#settings.networkName)
     }
     this.#scan = setInterval(() => void scan(), SCAN_MS)
     peer.awaitAtStart(scan())

@@ -1,78 +1,87 @@
-import { createHash } from 'node:crypto'
-import { networkInterfaces } from 'node:os'
-import { type PeerInfo, start, stop } from '@libp2p/interface'
-import { mdns, type MulticastDNSComponents } from '@libp2p/mdns'
-import type { Multiaddr } from '@multiformats/multiaddr'
-import multicastDns from 'multicast-dns'
+import { createHash, randomBytes } from 'node:crypto'
+import { isPrivate } from '@libp2p/utils'
+import { CODE_P2P, multiaddr } from '@multiformats/multiaddr'
+import type { ResponsePacket } from 'multicast-dns'
+import { PinetError } from '../../src/base/errors.ts'
 import { now } from '../../src/base/time.ts'
-import { addressOf, isLoopback, parseAddress } from '../../src/link/index.ts'
+import { type Address, addressOf, isLoopback, parseAddress } from '../../src/link/index.ts'
 import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
-import { silentLogger } from '../../src/stack/logger.ts'
+import { Multicast } from './multicast.ts'
 
 const QUERY_MS = 3000
 /** Every answer reaches everyone, so one a second serves any number of askers. */
 const ANSWER_MS = 1000
 const MOST_ADDRESSES = 8
-
-/** Announces this peer's LAN addresses by mDNS and dials those of others. Resolves with the function that stops it. */
-export async function startMdns(peer: AdapterHooks, network: string): Promise<() => Promise<void>> {
-  const getAddresses = (): Multiaddr[] => [...peer.advertised].map(parseAddress)
-    .filter((address) => !isLoopback(address))
-    .map(({ multiaddr }) => multiaddr.encapsulate(`/p2p/${peer.id}`))
-  // Of libp2p's address manager it uses this one method.
-  const addressManager = { getAddresses } as MulticastDNSComponents['addressManager']
-  const serviceTag = `_pinet-${createHash('sha256').update(network).digest('hex').slice(0, 8)}._udp.local`
-  const service = mdns({ serviceTag, interval: QUERY_MS })({ addressManager, logger: { forComponent: silentLogger } })
-
-  const dial = async ({ id, multiaddrs }: PeerInfo): Promise<void> => {
-    for (const found of multiaddrs.slice(0, MOST_ADDRESSES).filter((address) => address.getComponents().length > 0)) {
-      const address = addressOf(found)
-      if (address.scheme !== 'other' && !isLoopback(address)) await peer.discovered(address, id.toString())
-    }
-  }
-  service.addEventListener('peer', ({ detail }) => void dial(detail))
-  await start(service)
-
-  const senders = new InterfaceSenders()
-  const socket = 'mdns' in service ? service.mdns as multicastDns.MulticastDNS : undefined
-  let answeredAt = -Infinity
-  Object.assign(socket ?? {}, {
-    query: (query: multicastDns.QueryOutgoingPacket) => senders.each((sender) => sender.query(query)),
-    respond(answers: multicastDns.ResponseOutgoingPacket['answers']) {
-      if (now() - answeredAt < ANSWER_MS) return
-      answeredAt = now()
-      senders.each((sender) => sender.respond({ answers }))
-    }
-  })
-  socket?.query({ questions: [{ name: serviceTag, type: 'PTR' }] })
-  return async () => void await Promise.all([stop(service), senders.stop()])
-}
+const TTL_SECONDS = 120
+const ADDRESS_PREFIX = 'dnsaddr='
+const LONGEST_TEXT = 255
 
 /**
- * `@libp2p/mdns` sends only by the default route. A car with no internet has none, and a Pi with a cable and Wi-Fi has
- * two networks, so its packets go out through one socket for each interface that is up at the time.
+ * Announces this peer's LAN addresses by mDNS and dials those of others, with the records of libp2p's mDNS discovery
+ * under a service name of the network's own. Returns the function that stops it.
  */
-class InterfaceSenders {
-  readonly #byAddress = new Map<string, multicastDns.MulticastDNS>()
+export function startMdns(peer: AdapterHooks, network: string): () => Promise<void> {
+  const service = `_pinet-${createHash('sha256').update(network).digest('hex').slice(0, 8)}._udp.local`
+  const instance = `${randomBytes(16).toString('hex')}.${service}`
+  let answeredAt = -Infinity
+  let hasFailed = false
 
-  each(send: (sender: multicastDns.MulticastDNS) => void): void {
-    const current = Object.values(networkInterfaces())
-      .flatMap((infos) => infos?.find(({ family, internal }) => family === 'IPv4' && !internal)?.address ?? [])
-    for (const [address, sender] of this.#byAddress) {
-      if (current.includes(address)) continue
-      sender.destroy()
-      this.#byAddress.delete(address)
-    }
-    for (const address of current) {
-      const sender = this.#byAddress.get(address) ?? multicastDns({ interface: address, bind: '0.0.0.0' })
-      // An interface that goes away in mid-send is dropped on the next round.
-      if (!this.#byAddress.has(address)) sender.on('error', () => {})
-      this.#byAddress.set(address, sender)
-      send(sender)
-    }
+  const ask = (): void => multicast.each((dns) => dns.query({ questions: [{ name: service, type: 'PTR' }] }))
+  const answer = (): void => {
+    const texts = announcements(peer)
+    if (texts.length === 0 || now() - answeredAt < ANSWER_MS) return
+    answeredAt = now()
+    multicast.each((dns) => dns.respond([
+      { name: service, type: 'PTR', ttl: TTL_SECONDS, data: instance },
+      ...texts.map((data) => ({ name: instance, type: 'TXT' as const, ttl: TTL_SECONDS, data }))
+    ]))
+  }
+  const dial = async (response: ResponsePacket): Promise<void> => {
+    const isOther = response.answers.some((one) => one.type === 'PTR' && one.name === service && one.data !== instance)
+    for (const { address, id } of isOther ? addressesIn(response) : []) await peer.discovered(address, id)
   }
 
-  stop(): Promise<unknown> {
-    return Promise.all([...this.#byAddress.values()].map((sender) => new Promise<void>((done) => sender.destroy(done))))
+  const multicast = new Multicast({
+    joined: ask,
+    query: ({ questions }) => void (questions.some(({ name }) => name === service) && answer()),
+    response: (response) => void dial(response),
+    failed({ message }) {
+      if (!hasFailed) peer.report(new PinetError('UNREACHABLE', `Cannot use mDNS, and will keep trying: ${message}.`))
+      hasFailed = true
+    }
+  })
+  multicast.refresh()
+  const timer = setInterval(() => {
+    multicast.refresh()
+    ask()
+  }, QUERY_MS)
+  return () => {
+    clearInterval(timer)
+    return multicast.stop()
   }
+}
+
+function announcements({ advertised, id }: AdapterHooks): string[] {
+  return [...advertised].map(parseAddress)
+    .filter((address) => !isLoopback(address) && isPrivate(address.multiaddr))
+    .map((address) => `${ADDRESS_PREFIX}${address.multiaddr.toString()}/p2p/${id}`)
+    .filter((text) => text.length <= LONGEST_TEXT)
+}
+
+function addressesIn({ answers, additionals }: ResponsePacket): Array<{ address: Address, id: string }> {
+  return [...answers, ...additionals]
+    .flatMap((record) => record.type === 'TXT' ? [record.data].flat().map(String) : [])
+    .filter((text) => text.startsWith(ADDRESS_PREFIX))
+    .slice(0, MOST_ADDRESSES)
+    .flatMap((text) => {
+      try {
+        const whole = multiaddr(text.slice(ADDRESS_PREFIX.length))
+        const id = whole.getComponents().findLast(({ code }) => code === CODE_P2P)?.value
+        const address = addressOf(whole.decapsulateCode(CODE_P2P))
+        return id === undefined || address.scheme === 'other' || isLoopback(address) ? [] : { address, id }
+      } catch {
+        // Anyone on the network can send anything.
+        return []
+      }
+    })
 }

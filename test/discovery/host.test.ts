@@ -1,19 +1,8 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { withEnvironment } from '../../node/environment.ts'
-import { createServer } from 'node:net'
 import { fails, spawn } from '../support/peers.ts'
+import { freeRange } from '../support/ports.ts'
 import { record, until } from '../support/until.ts'
-
-/** Three ports in a row that nothing holds, below those that the system hands out, so that a scan meets only this test. */
-async function freeRange() {
-  for (let portStart = 21_000 + process.pid % 1000 * 5; ; portStart += 3) {
-    const free = await Promise.all([0, 1, 2].map((i) => new Promise((resolve) => {
-      const server = createServer().on('error', () => resolve(false))
-      server.listen(portStart + i, '127.0.0.1', () => server.close(() => resolve(true)))
-    })))
-    if (free.every(Boolean)) return { discover: 'host', portStart, portRange: 3 }
-  }
-}
 
 test('programs on one computer find each other with no address, more of them than there are ports', async () => {
   const options = { ...await freeRange(), secret: undefined }
