@@ -6,9 +6,9 @@ const BROWSER_SETUP = ['test/support/install-browser.ts', 'test/demo/build.ts']
 export default defineConfig({
   // The one file for pages with no bundler.
   build: {
-    lib: { entry: 'web/index.ts', formats: ['es'], fileName: () => 'pinet-mesh.js' },
+    lib: { entry: 'dist/web/index.js', formats: ['es'], fileName: () => 'pinet-mesh.js' },
     emptyOutDir: false,
-    rolldownOptions: { output: { minify: true } }
+    rolldownOptions: { output: { minify: true, codeSplitting: false } }
   },
   test: {
     testTimeout: 60_000,

@@ -11,6 +11,7 @@ import { createStack } from '../src/stack/index.ts'
 import { withEnvironment } from './environment.ts'
 import { Listeners } from './listeners.ts'
 import { hostId, nativeSigner, zlibCompression } from './natives.ts'
+import { noiseCrypto } from './noise-crypto.ts'
 import { openDataDir } from './storage/index.ts'
 
 export * from '../src/api/index.ts'
@@ -23,7 +24,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
 
   const storage = options.dataDir === undefined ? undefined : await openDataDir(options.dataDir)
   const key = storage?.key ?? await generateKeyPair('Ed25519')
-  const stack = await createStack(settings, key, listeners.transports).catch(async (thrown: unknown) => {
+  const stack = await createStack(settings, key, listeners.transports, noiseCrypto()).catch(async (thrown: unknown) => {
     await storage?.close()
     throw thrown
   })

@@ -8,7 +8,7 @@ export type { HistoryOptions, HistoryPoint, VariableDescription } from './histor
 export type { Logger, PeerOptions } from './options.ts'
 export type { LinkInfo, Peer, PeerDetails, PeerEvents, Stats, Status } from './peer.ts'
 export type { IncomingCall, OutgoingCall, Plugin } from './plugin.ts'
-export type { CallContext, CallOptions, CallResult, Handler, Remote } from './rpc.ts'
+export type { CallContext, CallOptions, CallResult, Handler, Remote, StreamOptions } from './rpc.ts'
 export type { MapChange, SharedMap, SharedMapOptions } from './shared-map.ts'
 export type { BroadcastOptions, Message, SubscribeOptions, TopicContext, TopicEvent } from './topics.ts'
 export type { Variable, VariableOptions, WatchContext, WatchEvent, WatchOptions } from './variables.ts'

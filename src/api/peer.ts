@@ -15,7 +15,7 @@ import type {
 } from './common.ts'
 import type { Dht } from './dht.ts'
 import type { Plugin } from './plugin.ts'
-import type { Api, CallOptions, CallResult, Handler, HandlerOptions, Remote } from './rpc.ts'
+import type { Api, CallOptions, CallResult, Handler, HandlerOptions, Remote, StreamOptions } from './rpc.ts'
 import type { SharedMap, SharedMapOptions } from './shared-map.ts'
 import type { BroadcastOptions, Message, SubscribeOptions, TopicContext, TopicEvent } from './topics.ts'
 import type { Variables } from './variables.ts'
@@ -139,7 +139,7 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
     name: string, input?: unknown, options?: PeerFilter & RequestOptions
   ): Promise<Array<CallResult<Output>>>
   /** Starts with the first `for await`. An explicit `timeoutMs` also bounds the wait for each item. */
-  stream<Item = Untyped>(name: string, input?: unknown, options?: CallOptions): AsyncIterableIterator<Item>
+  stream<Item = Untyped>(name: string, input?: unknown, options?: StreamOptions): AsyncIterableIterator<Item>
   /** Handles each function of a nested object under its dotted path. Returns the function that removes them. */
   serve<Shape extends Api<Shape>>(api: Shape): () => void
   remote<Shape>(target?: string): Remote<Shape>

@@ -8,6 +8,8 @@ export interface AdapterHooks {
   /** The addresses that other peers are told now. */
   readonly advertised: ReadonlySet<string>
   advertise(addresses: readonly string[]): void
+  /** Replaces `peer.addresses`, for a listener that came up after the start. */
+  setAddresses(addresses: readonly string[]): void
   /** Dials what discovery came across, if the mesh may lack that peer. With no `id`, it is on this computer. */
   discovered(address: Address, id?: string): Promise<void>
   /** Until this dial has ended, a request to every peer waits for it. */

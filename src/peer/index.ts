@@ -127,7 +127,7 @@ class MeshPeer implements Peer {
 
   async start(): Promise<void> {
     await this.#mesh.links.start()
-    this.addresses = Object.freeze(await this.#platform.start(this.#mesh.hooks()))
+    this.addresses = Object.freeze(await this.#platform.start(this.#mesh.hooks((urls) => (this.addresses = urls))))
     this.#mesh.start()
   }
 

@@ -8,7 +8,7 @@ export const INTERNALS = Symbol('pinet-mesh internals')
 
 /** What the package's own gateways and command need of a peer beyond its public API. */
 export interface Internals {
-  readonly settings: Pick<Settings, 'limits' | 'maxInbound' | 'reconnect'>
+  readonly settings: Pick<Settings, 'limits' | 'maxInbound' | 'reconnect' | 'timeoutMs' | 'deadAfterMs'>
   readonly reporter: Reporter
   /** As `Mesh.settled`. */
   readonly settled: Promise<void>

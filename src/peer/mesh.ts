@@ -176,10 +176,11 @@ export class Mesh {
     }
   }
 
-  hooks(): AdapterHooks {
+  hooks(setAddresses: AdapterHooks['setAddresses']): AdapterHooks {
     const { self } = this
     const discovered = new Discovered(this)
     return {
+      setAddresses,
       id: self.info.id,
       isGuest: self.info.guest,
       get advertised() { return self.offered('address') },

@@ -1,3 +1,4 @@
+import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
 import type { Libp2p, Listener, PrivateKey, Transport, Upgrader } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
@@ -29,14 +30,15 @@ interface Parts {
 export async function createStack(
   { limits: { handshakeMs } }: Settings,
   privateKey: PrivateKey,
-  transports: Libp2pOptions['transports']
+  transports: Libp2pOptions['transports'],
+  crypto?: ICryptoInterface
 ): Promise<Stack> {
   const listeners: Listener[] = []
   const guard = new ConnectionGuard(handshakeMs)
   const libp2p = await createLibp2p<{ parts: Parts }>({
     privateKey,
     transports,
-    connectionEncrypters: [leanNoise],
+    connectionEncrypters: [(components) => leanNoise(components, crypto)],
     streamMuxers: [quietYamux],
     connectionProtector: () => guard,
     logger: { forComponent: silentLogger },

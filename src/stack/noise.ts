@@ -1,8 +1,9 @@
-import { noise, type NoiseComponents } from '@chainsafe/libp2p-noise'
+import type { ICryptoInterface, NoiseComponents } from '@chainsafe/libp2p-noise'
 import type { ConnectionEncrypter, MessageStream, StreamMessageEvent } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 import { KiB } from '../base/limits.ts'
 import { decorate } from './decorate.ts'
+import { noise } from './noise-package.ts'
 
 type Data = StreamMessageEvent['data']
 type Reader = (event: { data: Data }) => void
@@ -12,8 +13,8 @@ const LENGTH_BYTES = 2
 const LARGEST_JOINED = 48 * KiB
 
 /** Stock Noise, spared two costs that it has for each message. The wire is unchanged. */
-export function leanNoise(components: NoiseComponents): ConnectionEncrypter {
-  const stock = noise()(components)
+export function leanNoise(components: NoiseComponents, crypto?: ICryptoInterface): ConnectionEncrypter {
+  const stock = noise({ crypto })(components)
   return {
     protocol: stock.protocol,
     secureInbound: (connection, options) => stock.secureInbound(lean(connection), options),

@@ -2,7 +2,7 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import type { MeshTypes } from '../api/common.ts'
 import type { CommonOptions } from '../api/options.ts'
 import type { Peer } from '../api/peer.ts'
-import { checkCount } from '../base/arguments.ts'
+import { checkCount, checkKeys, checkPositive } from '../base/arguments.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
 import { type Address, parseAddress } from '../link/index.ts'
 import { portableSigner } from '../delivery/index.ts'
@@ -10,7 +10,8 @@ import { startPeer } from '../peer/index.ts'
 import { parseAddresses, resolveSettings } from '../peer/settings.ts'
 import { createStack } from '../stack/index.ts'
 import { pipeTransport } from '../stack/pipe.ts'
-import { type Condition, type Port, Wires } from './wires.ts'
+import { type Condition, HEALTHY } from './direction.ts'
+import { type Port, Wires } from './wires.ts'
 
 export * from '../api/index.ts'
 
@@ -19,7 +20,7 @@ export interface TestPeerOptions extends CommonOptions {
   listen?: string | readonly string[]
 }
 
-/** A peer, a peer's name, or several of them. */
+/** A peer, a peer's name, or several of them. One of a peer's `memory://` addresses stands for that path alone. */
 export type Side = { name: string } | string | ReadonlyArray<{ name: string } | string>
 
 /** Real peers, with real encryption, on a network that lives in memory and fails on demand. */
@@ -31,7 +32,9 @@ export interface TestNetwork extends AsyncDisposable {
   hold(a: Side, b: Side, options?: { oneWay?: boolean }): void
   /** Delays each direction. */
   delay(a: Side, b: Side, ms: number): void
-  /** Ends cuts, holds and delays between the two sides, or everywhere. */
+  /** Makes the way a slow or distant link, in each direction. All connections between the two share its rate. */
+  shape(a: Side, b: Side, link: { bitsPerSecond?: number, rttMs?: number }): void
+  /** Ends cuts, holds, delays and shapes between the two sides, or everywhere. */
   heal(a: Side, b: Side): void
   heal(): void
   /** Ends a peer with no goodbye, as when its process is killed. */
@@ -47,8 +50,8 @@ export function createNetwork(): TestNetwork {
   const change = (a: Side, b: Side, changes: Partial<Condition>, oneWay = false): void => {
     for (const from of namesOf(a)) {
       for (const to of namesOf(b)) {
-        Object.assign(wires.condition(from, to), changes)
-        if (!oneWay) Object.assign(wires.condition(to, from), changes)
+        wires.direction(from, to).change(changes)
+        if (!oneWay) wires.direction(to, from).change(changes)
       }
     }
     wires.apply()
@@ -65,10 +68,14 @@ export function createNetwork(): TestNetwork {
     cut: (a, b) => change(a, b, { cut: true }),
     hold: (a, b, options) => change(a, b, { held: true }, options?.oneWay),
     delay: (a, b, ms) => change(a, b, { delayMs: checkCount('The delay', ms) ?? 0 }),
+    shape(a, b, link) {
+      checkKeys('option', link, ['bitsPerSecond', 'rttMs'])
+      const bytesPerMs = (checkPositive('bitsPerSecond', link.bitsPerSecond) ?? Infinity) / 8000
+      change(a, b, { bytesPerMs, delayMs: (link.rttMs === 0 ? 0 : checkPositive('rttMs', link.rttMs) ?? 0) / 2 })
+    },
     heal(a?: Side, b?: Side) {
-      const healthy = { cut: false, held: false, delayMs: 0 }
-      if (a !== undefined && b !== undefined) return change(a, b, healthy)
-      for (const condition of wires.conditions()) Object.assign(condition, healthy)
+      if (a !== undefined && b !== undefined) return change(a, b, HEALTHY)
+      for (const direction of wires.directions()) direction.change(HEALTHY)
       wires.apply()
     },
     async kill(side) {
