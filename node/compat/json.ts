@@ -3,6 +3,7 @@ import { isArray } from '../../src/base/checks.ts'
 import { PinetError } from '../../src/base/errors.ts'
 import type { Limits } from '../../src/base/limits.ts'
 import { tooDeep, tooMany } from '../../src/codec/flatten.ts'
+import { fieldsOfError, itemsOfBinary } from './plain-values.ts'
 
 /** JSON as Python's `json` module has it: with `NaN`, `Infinity` and integers of any size. */
 
@@ -82,7 +83,8 @@ function format(value: unknown): string {
   if (typeof value === 'number') return formatNumber(value)
   if (typeof value === 'bigint') return String(value)
   if (typeof value !== 'object' || value === null || value instanceof Date) return JSON.stringify(value ?? null)
-  if (value instanceof Uint8Array) return `[${value.join()}]`
+  if (value instanceof Error) return formatFields(fieldsOfError(value))
+  if (value instanceof ArrayBuffer || ArrayBuffer.isView(value)) return `[${Array.from(itemsOfBinary(value), format).join()}]`
   if (value instanceof Map && [...value.keys()].every((key) => typeof key === 'string')) return formatFields([...value])
   if (isArray(value) || value instanceof Set || value instanceof Map) return `[${Array.from(value, format).join()}]`
   return formatFields(Object.entries(value))

@@ -5,6 +5,8 @@ import { after, now } from '../../src/base/time.ts'
 import { type Address, explainDialFailure, redialAfter, STABLE_MS } from '../../src/link/index.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 
+const LASTING = ['INVALID', 'DUPLICATE', 'WRONG_NETWORK']
+
 interface Dialling {
   readonly signal: AbortSignal
   /** Called after each attempt. */
@@ -14,7 +16,8 @@ interface Dialling {
 }
 
 /** Keeps a connection to one address until the signal fires. Never rejects. */
-export async function keepDialling(address: Address, internals: Internals, { signal, tried, use }: Dialling): Promise<void> {
+export async function keepDialling(address: Address, internals: Internals, dialling: Dialling): Promise<void> {
+  const { signal, tried, use } = dialling
   const { reporter, settings: { limits, reconnect } } = internals
   let error: PinetError | undefined
   for (let attempt = 1; !signal.aborted; attempt++) {
@@ -32,7 +35,7 @@ export async function keepDialling(address: Address, internals: Internals, { sig
     }
     if (signal.aborted) return
     // That nobody is there yet is ordinary. That the wrong thing is there will not cure itself.
-    if (error.code !== earlier?.code && ['INVALID', 'DUPLICATE'].includes(error.code)) reporter.error(error)
+    if (error.code !== earlier?.code && LASTING.includes(error.code)) reporter.error(error)
     else reporter.debug(error.message)
 
     const waitMs = redialAfter({ address: address.url, attempt, error }, reconnect, reporter)
@@ -41,7 +44,9 @@ export async function keepDialling(address: Address, internals: Internals, { sig
   }
 }
 
-async function dial({ host, port }: Address, ms: number, signal: AbortSignal): Promise<Socket> {
+export async function dial(
+  { host, port }: Pick<Address, 'host' | 'port'>, ms: number, signal: AbortSignal
+): Promise<Socket> {
   const socket = connect({ host, port, allowHalfOpen: true }).on('error', () => {})
   const timer = after(ms, () => {
     socket.destroy(new PinetError('TIMEOUT', `it did not answer within ${ms} ms. Check the address and the firewall.`))
@@ -59,7 +64,7 @@ async function dial({ host, port }: Address, ms: number, signal: AbortSignal): P
   }
 }
 
-function pause(ms: number, signal: AbortSignal): Promise<void> {
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
     const done = (): void => {
       clearTimeout(timer)

@@ -1,58 +1,101 @@
 import type { Socket } from 'node:net'
+import type { Duplex } from 'node:stream'
 import { Emitter } from '../../src/base/emitter.ts'
-import { type ErrorCode, PinetError } from '../../src/base/errors.ts'
-import { Queue } from '../../src/base/queue.ts'
+import type { PinetError } from '../../src/base/errors.ts'
+import { KiB } from '../../src/base/limits.ts'
 import { after, atMost, type Timer } from '../../src/base/time.ts'
 import type { Internals } from '../../src/peer/internals.ts'
+import { Backlog } from './backlog.ts'
+import { Deadline, DRAIN_MS, undelivered } from './deadline.ts'
+import { Faults } from './faults.ts'
+import { unacknowledgedBytes } from './kernel-queue.ts'
 
-/** How long what is queued gets to leave before a closing connection is cut. */
+/** How long each step of a goodbye may take, after the deadline too. */
 const LINGER_MS = 500
-/** Neither protocol has a heartbeat, so it falls to TCP to notice a computer that lost its power. */
+/** A reset can overtake what a program has received and not yet read. */
+const BEFORE_RESET_MS = 100
+/** No protocol here has a heartbeat, so it falls to TCP to notice a computer that lost its power. */
 const KEEP_ALIVE_MS = 8000
-/** What a queued item costs beside its bytes. */
-const ITEM_BYTES = 256
+/** A large item is written in parts, so that a slow reader's progress shows. */
+const PART_BYTES = 64 * KiB
 
-interface Item {
+export interface Outgoing {
   readonly bytes: Uint8Array
   /** Once it has fired, the item is no longer sent. */
   readonly over?: AbortSignal
+  /** The silence to leave after it, in place of the wire's own. */
+  readonly gapMs?: number
 }
 
-/** One TCP connection: reads on demand, and writes through a bounded queue. */
+/** A TCP connection, and the stream that the protocol uses: the same, or TLS or WebSocket on top of it. */
+export interface Carrier {
+  readonly socket: Socket
+  readonly stream: Duplex
+  /** Each write is one message, and so cannot be cut in parts. */
+  readonly keepsBoundaries?: boolean
+}
+
+/** How to close so that a protocol's programs notice. */
+export interface Ending {
+  readonly goodbye?: Outgoing
+  /** They ignore the end of the stream. */
+  readonly reset?: boolean
+}
+
+/** One connection: reads on demand, writes through a backlog, and delivers that before it closes. */
 export class Wire {
   readonly events = new Emitter<{ attach: [], closing: [] }>()
   /** Resolves when the socket is gone. */
   readonly closed: Promise<void>
+  readonly socket: Socket
   readonly host: string | undefined
+  readonly backlog: Backlog<Outgoing>
   /** The silence to leave after each write from now on. */
   gapMs = 0
   /** It is not to be redialled. */
   isDismissed = false
-  readonly #answers = new Queue<Item>()
-  readonly #others = new Queue<Item>()
-  readonly #reported = new Set<ErrorCode>()
-  #queuedBytes = 0
+  readonly #stream: Duplex
+  readonly #partBytes: number
+  readonly #faults: Faults
+  readonly #deadline = new Deadline()
+  /** `finishing` ends when all is written. `draining` still takes answers, and `leaving` takes nothing. */
+  #state: 'open' | 'finishing' | 'draining' | 'leaving' = 'open'
+  /** What is left of the item that is being written. */
+  #current?: Outgoing
+  #answersDue = 0
   #inGap = false
   #gap?: Timer
-  #ending = false
-  #closing = false
   #wake = (): void => {}
 
   constructor(
-    readonly socket: Socket,
+    { socket, stream, keepsBoundaries }: Carrier,
     readonly direction: 'inbound' | 'outbound',
     readonly address: string,
-    private readonly internals: Internals
+    { reporter, settings }: Internals,
+    private readonly ending: Ending = {}
   ) {
+    this.socket = socket
     this.host = socket.remoteAddress
-    this.closed = new Promise((resolve) => socket.once('close', () => resolve()))
+    this.#stream = stream
+    this.#partBytes = keepsBoundaries ? Infinity : PART_BYTES
+    this.#faults = new Faults(address, reporter)
+    this.backlog = new Backlog(settings.limits.maxQueueBytes, this.#faults.always)
+    this.closed = new Promise((resolve) => stream.once('close', () => {
+      clearTimeout(this.#gap)
+      this.backlog.clear()
+      resolve()
+    }))
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS)
-    socket.on('error', () => {}).on('drain', () => this.#pump()).on('close', () => clearTimeout(this.#gap))
-    for (const event of ['readable', 'end', 'close']) socket.on(event, () => this.#wake())
+    stream.on('error', () => {}).on('drain', () => this.#pump())
+    for (const event of ['readable', 'end', 'close']) stream.on(event, () => this.#wake())
   }
 
   get isClosing(): boolean {
-    return this.#closing || this.socket.destroyed
+    return this.#state === 'draining' || this.#state === 'leaving' || this.#stream.destroyed
+  }
+
+  get queuedBytes(): number {
+    return this.backlog.bytes + (this.#current?.bytes.length ?? 0) + this.#stream.writableLength
   }
 
   /** The next bytes: none if `ms` pass first, and `undefined` when no more will come. */
@@ -65,9 +108,9 @@ export class Wire {
     }))
     try {
       while (!this.isClosing) {
-        const chunk: unknown = this.socket.read()
+        const chunk: unknown = this.#stream.read()
         if (Buffer.isBuffer(chunk)) return chunk
-        if (this.socket.readableEnded) break
+        if (this.#stream.readableEnded) break
         if (late) return Buffer.alloc(0)
         await new Promise<void>((wake) => (this.#wake = wake))
       }
@@ -77,13 +120,20 @@ export class Wire {
     }
   }
 
-  write(bytes: Uint8Array, over?: AbortSignal): void {
-    this.#enqueue(this.#others, { bytes, over })
+  write(bytes: Uint8Array, how: Omit<Outgoing, 'bytes'> = {}): void {
+    this.#enqueue({ bytes, ...how }, false)
   }
 
   /** Goes ahead of what `write` has queued, which may take long at one item a gap. */
   answer(bytes: Uint8Array): void {
-    this.#enqueue(this.#answers, { bytes })
+    this.#enqueue({ bytes }, true)
+  }
+
+  /** A close waits for this work, which ends with an answer. */
+  awaitAnswer(work: Promise<unknown>): void {
+    const done = (): void => void this.#answersDue--
+    this.#answersDue++
+    work.then(done, done)
   }
 
   /** The other side turns out to need no gaps. */
@@ -92,61 +142,92 @@ export class Wire {
     this.#endGap()
   }
 
-  /** Each kind of fault becomes an `error` event once, so that a program stuck in a loop does not flood the log. */
-  report({ code, message }: PinetError): void {
-    const error = new PinetError(code, `From ${this.address}, behind a gateway: ${message}`)
-    if (this.#reported.has(code)) return this.internals.reporter.debug(error.message)
-    this.#reported.add(code)
-    this.internals.reporter.error(error)
+  /** Each kind of fault becomes an `error` event once. */
+  report(error: PinetError, kind?: string): void {
+    this.#faults.once(error, kind)
   }
 
-  /** Ends the connection after all that is queued, however long that takes. */
+  /** For when the other side has had its say: ends the stream after all that is queued, however long that takes. */
   finish(): Promise<void> {
-    this.#ending = true
+    if (this.#state === 'open') this.#state = 'finishing'
     this.#pump()
     return this.closed
   }
 
-  async close(): Promise<void> {
-    if (!this.#closing) {
-      this.#closing = true
-      this.events.emit('closing')
-      // Closing over unread bytes is a reset, which can cost the other side our last words.
-      this.socket.on('readable', () => this.socket.read()).read()
-      this.#wake()
-      await atMost(LINGER_MS, this.finish())
-      this.socket.destroy()
+  dismiss(): void {
+    this.isDismissed = true
+    void this.close()
+  }
+
+  /** Stops reading, delivers what it can within the time, reports the rest, and ends as `ending` says. */
+  async close(timeoutMs = DRAIN_MS): Promise<void> {
+    this.#deadline.limitTo(timeoutMs)
+    if (this.#state === 'draining' || this.#state === 'leaving') return this.closed
+    this.#state = 'draining'
+    this.events.emit('closing')
+    // Closing over unread bytes is a reset, which can cost the other side our last words.
+    this.#stream.on('readable', () => this.#stream.read()).read()
+    this.#wake()
+    const isDelivered = await this.#drain()
+    if (isDelivered && !(this.ending.reset === true && !this.#stream.readableEnded)) {
+      this.#stream.end()
+      await atMost(LINGER_MS, this.closed)
+      this.#stream.destroy()
+    } else {
+      if (isDelivered) await atMost(BEFORE_RESET_MS, this.closed)
+      this.#cut()
     }
     return this.closed
   }
 
-  #enqueue(queue: Queue<Item>, item: Item): void {
-    if (this.#ending || this.socket.destroyed) return
-    const { maxQueueBytes } = this.internals.settings.limits
-    if (this.#queuedBytes > maxQueueBytes) {
-      this.socket.destroy()
-      return this.report(new PinetError('OVERLOADED', `it left more than ${maxQueueBytes} bytes unread, so its connection was closed. Send it less, or raise limits.maxQueueBytes.`))
-    }
-    this.#queuedBytes += item.bytes.length + ITEM_BYTES
-    queue.push(item)
-    this.#pump()
+  /** Resolves with whether the other side has all that was written. */
+  async #drain(): Promise<boolean> {
+    const isWritten = (): boolean => !this.#stream.writable || (this.queuedBytes === 0 && !this.#inGap)
+    await this.#deadline.until(() => !this.#stream.writable || (this.#answersDue === 0 && isWritten()))
+    const lost = this.backlog.clear()
+    if (this.ending.goodbye !== undefined) this.#enqueue(this.ending.goodbye, false)
+    this.#state = 'leaving'
+    await this.#deadline.until(isWritten, 2 * LINGER_MS)
+    let unsent = this.queuedBytes
+    await this.#deadline.until(async () => {
+      const inKernel = this.socket.destroyed ? 0 : await unacknowledgedBytes(this.socket)
+      if (inKernel === undefined && this.ending.reset === true) await atMost(LINGER_MS, this.closed)
+      unsent = this.socket.destroyed ? 0 : this.queuedBytes + (inKernel ?? 0)
+      return unsent === 0
+    }, LINGER_MS)
+    if (lost > 0) this.#faults.always(undelivered(`${lost} messages`))
+    else if (unsent > 0) this.#faults.always(undelivered(`${unsent} bytes`))
+    return unsent === 0
+  }
+
+  /** A reset is the one ending that every program notices, wherever its reader stands. */
+  #cut(): void {
+    if (this.#stream === this.socket && this.socket.writable) this.socket.resetAndDestroy()
+    else this.#stream.destroy()
+  }
+
+  #enqueue(item: Outgoing, goesFirst: boolean): void {
+    if (this.#state === 'finishing' || this.#state === 'leaving' || !this.#stream.writable) return
+    if (this.backlog.push(item, goesFirst)) this.#pump()
+    else this.#cut()
   }
 
   #pump(): void {
-    const { socket } = this
-    while (socket.writable && !socket.writableNeedDrain) {
-      if (this.#answers.length + this.#others.length === 0) return void (this.#ending && socket.end())
-      const item = this.#inGap ? undefined : this.#answers.shift() ?? this.#others.shift()
-      if (item === undefined) return
-      this.#queuedBytes -= item.bytes.length + ITEM_BYTES
-      if (item.over?.aborted !== true) this.#send(item.bytes, this.gapMs)
+    const stream = this.#stream
+    while (stream.writable && !stream.writableNeedDrain && !this.#inGap) {
+      const item = this.#current ?? this.backlog.shift()
+      if (item === undefined) return void (this.#state === 'finishing' && stream.end())
+      if (item.over?.aborted !== true) this.#send(item)
     }
   }
 
-  #send(bytes: Uint8Array, gapMs: number): void {
-    this.#inGap = gapMs > 0
-    this.socket.write(bytes, () => {
-      if (gapMs > 0 && !this.socket.destroyed) this.#gap = after(gapMs, () => this.#endGap())
+  #send({ bytes, gapMs = this.gapMs }: Outgoing): void {
+    const isLast = bytes.length <= this.#partBytes
+    this.#current = isLast ? undefined : { bytes: bytes.subarray(this.#partBytes), gapMs }
+    const pauses = this.#inGap = isLast && gapMs > 0
+    this.backlog.noteProgress()
+    this.#stream.write(bytes.subarray(0, this.#partBytes), () => {
+      if (pauses && !this.#stream.destroyed) this.#gap = after(gapMs, () => this.#endGap())
     })
   }
 

@@ -1,7 +1,7 @@
 import { isArray, isCount } from '../../../src/base/checks.ts'
-import { invalid, PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
+import { invalid, PinetError, quote } from '../../../src/base/errors.ts'
 import { checkName } from '../../../src/base/names.ts'
-import { checkRight, type Context } from '../protocol.ts'
+import { checkRight, type Context, failureFor } from '../protocol.ts'
 import type { Wire } from '../wire.ts'
 import { formatDocument } from './documents.ts'
 import { KEYS } from './questions.ts'
@@ -32,6 +32,7 @@ export class Answers {
           this.#runningBytes -= size
         })
       this.#running.add(running)
+      this.wire.awaitAnswer(running)
       this.#runningBytes += size
     } catch (thrown) {
       this.refuse(thrown, refusal)
@@ -39,10 +40,7 @@ export class Answers {
   }
 
   refuse(thrown: unknown, fields: object = {}): void {
-    const { code, message } = toPinetError(thrown, 'INVALID')
-    // Near names may be ones that its permissions hide.
-    const error = this.context.permissions === undefined ? message : message.replace(/ Did you mean .*/s, '')
-    this.wire.answer(formatDocument({ ...fields, error, code }))
+    this.wire.answer(formatDocument({ ...fields, ...failureFor(this.context, thrown) }))
   }
 
   /** Resolves when every request so far has its answer queued. */

@@ -2,7 +2,7 @@ import { isObject } from '../../../src/base/checks.ts'
 import { invalid, PinetError, quote } from '../../../src/base/errors.ts'
 import { now } from '../../../src/base/time.ts'
 import { Neighbour } from '../neighbour.ts'
-import type { Context, Protocol } from '../protocol.ts'
+import { type Context, hostAndPort, type Protocol } from '../protocol.ts'
 import type { Wire } from '../wire.ts'
 import { Answers } from './answers.ts'
 import { Documents, formatDocument, notClosed } from './documents.ts'
@@ -11,9 +11,19 @@ import { Questions } from './questions.ts'
 /** PiNet takes all that comes before this much silence as one document. */
 const SILENCE_MS = 100
 const GAP_MS = 150
+/** PiNet gets about a second's worth of documents ahead before a sender is held back. */
+const FULL_LENGTH = 6
 const GOODBYE = 'closing'
+/** PiNet loops for ever on the end of the stream, so it must have acted on the goodbye by then. */
+const GOODBYE_GAP_MS = 300
 
-export const pinetProtocol: Protocol = (context) => (wire) => new Conversation(context, wire).run()
+export const pinetProtocol: Protocol = {
+  name: 'pinet',
+  start: (context) => ({
+    ending: { goodbye: { bytes: formatDocument(GOODBYE), gapMs: GOODBYE_GAP_MS } },
+    serve: (wire) => new Conversation(context, wire).run()
+  })
+}
 
 /** One connection to a PiNet server or client. */
 class Conversation {
@@ -25,11 +35,12 @@ class Conversation {
   constructor(context: Context, private readonly wire: Wire) {
     this.#documents = new Documents(context.limits)
     this.#answers = new Answers(context, wire)
-    this.#questions = new Questions(context, wire)
-    this.#neighbour = new Neighbour(context, wire, {
+    this.#questions = new Questions(context, wire, () => this.#documents.endsLines)
+    this.#neighbour = new Neighbour(context, {
       protocol: 'pinet',
-      name: wire.address.replace('tcp://', ''),
-      encode: (data) => formatDocument({ type: 'msg', msg: data ?? null }),
+      name: hostAndPort(wire.address),
+      route: () => wire,
+      send: (data) => wire.write(formatDocument({ type: 'msg', msg: data ?? null })),
       ask: this.#questions.ask
     })
   }
@@ -37,12 +48,13 @@ class Conversation {
   async run(): Promise<void> {
     const { wire } = this
     wire.gapMs = GAP_MS
-    wire.events.on('closing', () => wire.write(formatDocument(GOODBYE)))
-    this.#neighbour.attach()
+    wire.backlog.fullLength = FULL_LENGTH
+    this.#neighbour.attachTo(wire)
     await this.#readAll()
     this.#neighbour.detach()
     this.#questions.abandon()
     if (this.#documents.isForeign) throw invalid('it does not speak PiNet\'s JSON.')
+    if (wire.isClosing) return
     if (this.#documents.isUnfinished) this.#answers.refuse(notClosed())
     // It has stopped writing, but may still be reading.
     await this.#answers.settled()
@@ -66,7 +78,9 @@ class Conversation {
           this.#answers.refuse(thrown)
         }
       }
-      if (this.#documents.endsLines && wire.gapMs > 0) wire.hurry()
+      if (!this.#documents.endsLines || wire.gapMs === 0 || wire.isClosing) continue
+      wire.backlog.fullLength = Infinity
+      wire.hurry()
     }
   }
 

@@ -19,14 +19,15 @@ export class Questions {
   readonly #pending = new Map<unknown, Pending>()
   #nextKey = 0
 
-  constructor(private readonly context: Context, private readonly wire: Wire) {}
+  /** `endsLines`: the program writes newlines, which PiNet's own classes never do. */
+  constructor(
+    private readonly context: Context, private readonly wire: Wire, private readonly endsLines: () => boolean
+  ) {}
 
   readonly ask = (question: Question, over: AbortSignal): Promise<unknown> => new Promise((resolve, reject) => {
     const { context: { codec, limits }, wire } = this
     const most = Math.min(KEYS, limits.maxCalls)
-    if (question.right === 'call' && wire.direction === 'inbound') {
-      throw invalid(`${wire.address} is a PiNet client, and only a server has actions. Send it a message instead.`)
-    }
+    this.#check(question)
     if (this.#pending.size >= most) {
       throw new PinetError('OVERLOADED', `${most} requests are already in flight to ${wire.address}. Await some first.`)
     }
@@ -38,7 +39,7 @@ export class Questions {
     this.#nextKey = (requestKey + 1) % KEYS
     this.#pending.set(requestKey, pending)
     over.addEventListener('abort', () => this.#pending.get(requestKey) === pending && this.#pending.delete(requestKey))
-    wire.write(formatDocument({ ...documentOf(question), requestKey }), over)
+    wire.write(formatDocument({ ...documentOf(question), requestKey }), { over })
   })
 
   settle({ responseKey, response, error, code }: Record<string, unknown>): void {
@@ -61,6 +62,17 @@ export class Questions {
       reject(new PinetError('PEER_LOST', `${this.wire.address} was lost before it answered ${quote(question.name)}. It may have run; it is not sent again.`))
     }
     this.#pending.clear()
+  }
+
+  #check({ right, name }: Question): void {
+    const { address, direction } = this.wire
+    if (right === 'ping') throw invalid(`${address} is a PiNet program, which answers no ping.`)
+    if (name.includes('*')) throw invalid(`${address} is a PiNet program, which cannot list its variables. Give a whole name.`)
+    if (direction === 'outbound') return
+    if (right === 'call') throw invalid(`${address} is a PiNet client, and only a server has actions. Send it a message instead.`)
+    if (right === 'read' && !this.endsLines()) {
+      throw invalid(`${address} is a PiNet client, and asking one for a variable crashes it. Have it set a variable here, or send a message.`)
+    }
   }
 }
 
