@@ -1,12 +1,13 @@
 import { type FileHandle, open, rename } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { isObject } from '../../src/base/checks.ts'
 import { messageOf, PinetError } from '../../src/base/errors.ts'
 
 /** Only the owner may read what a peer stores. */
 export const PRIVATE = 0o600
 
 export function hasErrno(thrown: unknown, ...codes: string[]): boolean {
-  return thrown instanceof Error && 'code' in thrown && codes.some((code) => code === thrown.code)
+  return isObject(thrown) && codes.some((code) => code === thrown.code)
 }
 
 /** Resolves with nothing if the file does not exist. */
@@ -16,8 +17,17 @@ export function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
 
 export function storageError(what: string, thrown: unknown): PinetError {
   if (thrown instanceof PinetError) return thrown
-  const message = `${what}: ${messageOf(thrown)}. Check that the folder is writable and that the disk has room.`
-  return new PinetError('STORAGE', message, { cause: thrown })
+  return new PinetError('STORAGE', `${what}: ${messageOf(thrown)}. ${cureFor(thrown)}`, { cause: thrown })
+}
+
+function cureFor(thrown: unknown): string {
+  if (hasErrno(thrown, 'EROFS')) {
+    return 'The file system is read-only. Put the dataDir on a writable partition (under systemd, list it in ' +
+      'ReadWritePaths), remount this one read-write, or leave dataDir out to keep everything in memory.'
+  }
+  if (hasErrno(thrown, 'ENOSPC', 'EDQUOT', 'EFBIG')) return 'The disk is full. Make room on it.'
+  if (hasErrno(thrown, 'EACCES', 'EPERM')) return 'Make the folder writable for this user, or choose another.'
+  return 'Check that the folder is writable and that the disk has room.'
 }
 
 /** After a power cut the file is either the old one or the whole new one. Resolves with what `fill` does. */

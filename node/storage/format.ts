@@ -1,8 +1,9 @@
 import type { FileHandle } from 'node:fs/promises'
-import { crc32 } from 'node:zlib'
 import { Reader, utf8, Writer } from '../../src/base/bytes.ts'
 import { PinetError } from '../../src/base/errors.ts'
 import { MiB } from '../../src/base/limits.ts'
+import type { StoredRecord } from '../../src/storage/index.ts'
+import { crc32 } from './crc32.ts'
 
 /** The bytes of the data file, as docs/storage.md describes them. */
 
@@ -13,11 +14,11 @@ export const HEADER_BYTES = 22
 const FRAME_HEAD_BYTES = 8
 const FRAME_BYTES = MiB
 
-/** With no value, it is a deletion. */
+/** With no record, it is a deletion. */
 export interface Change {
   readonly table: string
   readonly key: string
-  readonly value?: Uint8Array
+  readonly record?: StoredRecord
 }
 
 /** `committed`: the file's length when a write was last acknowledged. Anything wrong before that point is damage. */
@@ -30,19 +31,23 @@ export function headerOf(committed: number): Buffer {
   return header
 }
 
-export function* framesOf(changes: readonly Change[]): Generator<Buffer, void> {
+export function* framesOf(changes: Iterable<Change>): Generator<Buffer, void> {
   const writer = new Writer()
-  for (const [i, { table, key, value }] of changes.entries()) {
+  for (const { table, key, record } of changes) {
     // JSON, because a key may hold half of a surrogate pair, which UTF-8 cannot.
-    const name = utf8(JSON.stringify([table, key]))
-    writer.count(name.length).raw(name).count(value === undefined ? 0 : value.length + 1)
-    if (value !== undefined) writer.raw(value)
-    if (writer.length < FRAME_BYTES && i < changes.length - 1) continue
-    const frame = Buffer.concat([Buffer.alloc(FRAME_HEAD_BYTES), writer.take()])
-    frame.writeUInt32BE(frame.length - FRAME_HEAD_BYTES, 4)
-    frame.writeUInt32BE(crc32(frame.subarray(4)), 0)
-    yield frame
+    const name = utf8(JSON.stringify(record?.note === undefined ? [table, key] : [table, key, record.note]))
+    writer.count(name.length).raw(name).count(record === undefined ? 0 : record.bytes.length + 1)
+    if (record !== undefined) writer.raw(record.bytes)
+    if (writer.length >= FRAME_BYTES) yield frameOf(writer.take())
   }
+  if (writer.length > 0) yield frameOf(writer.take())
+}
+
+function frameOf(changes: Uint8Array): Buffer {
+  const frame = Buffer.concat([Buffer.alloc(FRAME_HEAD_BYTES), changes])
+  frame.writeUInt32BE(changes.length, 4)
+  frame.writeUInt32BE(crc32(frame.subarray(4)), 0)
+  return frame
 }
 
 /** Replays the file as far as it is whole. Resolves with that length, and with the damage if there is any. */
@@ -61,6 +66,7 @@ export async function replay(
   if (isSound && header.readUInt16BE(10) !== VERSION) {
     throw new PinetError('STORAGE', `The data file ${path} has format ${header.readUInt16BE(10)}, and this version of pinet-mesh reads format ${VERSION}. Upgrade it.`)
   }
+  const ends = [HEADER_BYTES]
   let length = HEADER_BYTES
   for (;;) {
     const head = await read(length, FRAME_HEAD_BYTES)
@@ -68,19 +74,37 @@ export async function replay(
     if (frame === undefined || frame.readUInt32BE(0) !== crc32(frame.subarray(4))) break
     for (const reader = new Reader(frame.subarray(FRAME_HEAD_BYTES)); !reader.done;) apply(readChange(reader))
     length += frame.length
+    if (!isSound) ends.push(length)
   }
-  if (!isSound) return { length, damage: 'its header is wrong' }
+  if (!isSound) {
+    // The header is rewritten in place after each sync, and only says how much must be there.
+    const isAllThere = (length === size && ends.length > 1) || isTorn(header, ends)
+    return isAllThere ? { length } : { length, damage: 'its header is wrong' }
+  }
   if (length >= committed) return { length }
   return { length, damage: size < committed ? `it is truncated, at ${size} of ${committed} bytes` : `the checksum at byte ${length} is wrong` }
 }
 
+/** Whether the header is the start of one that this file has had, and the rest of another. */
+function isTorn(header: Buffer, frameEnds: number[]): boolean {
+  let head = 0
+  let tail = HEADER_BYTES
+  for (const end of frameEnds) {
+    const whole = headerOf(end)
+    const differs = (byte: number, i: number): boolean => byte !== header[i]
+    head = Math.max(head, whole.findIndex(differs))
+    tail = Math.min(tail, whole.findLastIndex(differs) + 1)
+  }
+  return head >= tail
+}
+
 function readChange(reader: Reader): Change {
   const name: unknown = JSON.parse(new TextDecoder().decode(reader.raw(reader.count())))
-  const [table, key]: unknown[] = Array.isArray(name) ? name : []
+  const [table, key, note]: unknown[] = Array.isArray(name) ? name : []
   if (typeof table !== 'string' || typeof key !== 'string') throw new Error('a record has no name')
   const size = reader.count()
   // A copy, so that one live value does not keep a whole window of the file in memory.
-  return { table, key, value: size === 0 ? undefined : new Uint8Array(reader.raw(size - 1)) }
+  return { table, key, record: size === 0 ? undefined : { bytes: new Uint8Array(reader.raw(size - 1)), note } }
 }
 
 /** Reads forward through a file in large pieces. It gives nothing for a range that passes the end. */

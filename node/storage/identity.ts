@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto'
 import { chmod, readFile, stat } from 'node:fs/promises'
 import { join } from 'node:path'
-import { crc32 } from 'node:zlib'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import type { Ed25519PrivateKey } from '@libp2p/interface'
 import { PinetError } from '../../src/base/errors.ts'
+import { crc32 } from './crc32.ts'
 import { ifPresent, PRIVATE, replaceFile } from './files.ts'
 
 const LINE = /^pinet-identity (\d+) (?:([0-9a-f]{64}) )?/

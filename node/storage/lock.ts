@@ -34,7 +34,9 @@ async function holdName(path: string): Promise<() => Promise<void>> {
   const folder = isWindows ? undefined : await open(path, 'r')
   // Versions of Node differ in whether they pad an abstract name, unless it has the full length already.
   const name = `pinet-mesh-${dev}-${ino}-`
-  server.listen({ path: isWindows ? `\\\\.\\pipe\\${name}` : `\0${name}`.padEnd(108, '-'), exclusive: true })
+  // Bun takes a name one byte shorter at most, so a peer on Bun and one on Node do not keep each other out.
+  const length = 'Bun' in globalThis ? 107 : 108
+  server.listen({ path: isWindows ? `\\\\.\\pipe\\${name}` : `\0${name}`.padEnd(length, '-'), exclusive: true })
   await once(server, 'listening').catch(async (thrown: unknown) => {
     await folder?.close()
     throw thrown

@@ -1,6 +1,7 @@
 import { type FileHandle, open, rename, rm } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { PinetError } from '../../src/base/errors.ts'
-import { ifPresent, replaceFile, writeAt } from './files.ts'
+import { ifPresent, replaceFile, syncFolder, writeAt } from './files.ts'
 import { type Change, framesOf, HEADER_BYTES, headerOf, replay } from './format.ts'
 
 /** The data file: changes are appended to it, and now and then it is replaced by just the live entries. */
@@ -11,13 +12,15 @@ export class Log {
   #file?: FileHandle
   /** A write failed, so the end of the file is unknown. */
   #isTorn = false
+  /** A rewrite failed, perhaps after its rename, which may then not be durable. */
+  #mayBeReplaced = false
 
   constructor(path: string) {
     this.path = path
   }
 
   /** Replays the file. `live` gives what that left, for the case that the file has to be written anew. */
-  async open(apply: (change: Change) => void, live: () => Change[]): Promise<void> {
+  async open(apply: (change: Change) => void, live: () => Iterable<Change>): Promise<void> {
     const { path } = this
     await rm(`${path}.new`, { force: true })
     const file = this.#file = await ifPresent(open(path, 'r+'))
@@ -38,9 +41,14 @@ export class Log {
   }
 
   /** One sync, however many changes. */
-  async append(changes: readonly Change[]): Promise<void> {
+  async append(changes: Iterable<Change>): Promise<void> {
     const file = this.#file ??= await open(this.path, 'r+')
     const { size, nlink } = await file.stat()
+    if (this.#mayBeReplaced) {
+      await syncFolder(dirname(this.path))
+      this.length = size
+      this.#mayBeReplaced = false
+    }
     if (nlink === 0 || (size !== this.length && !this.#isTorn)) {
       throw new PinetError('STORAGE', `The data file ${this.path} was changed or deleted by another process. Give each peer its own dataDir, and restart this one.`)
     }
@@ -54,18 +62,22 @@ export class Log {
     this.#isTorn = false
   }
 
-  async rewrite(live: readonly Change[]): Promise<void> {
+  /** Whether or not it works, the file at the path is whole. */
+  async rewrite(live: Iterable<Change>): Promise<void> {
     await this.close()
+    this.#mayBeReplaced = true
     try {
-      await replaceFile(this.path, async (file) => {
-        await writeAt(file, headerOf(await writeFrames(file, live, HEADER_BYTES)), 0)
+      this.length = await replaceFile(this.path, async (file) => {
+        const length = await writeFrames(file, live, HEADER_BYTES)
+        await writeAt(file, headerOf(length), 0)
+        return length
       })
-    } finally {
-      // Whether or not that worked, the file at the path is whole.
-      await rm(`${this.path}.new`, { force: true })
-      this.#file = await open(this.path, 'r+')
-      this.length = (await this.#file.stat()).size
+    } catch (thrown) {
+      await rm(`${this.path}.new`, { force: true }).catch(() => {})
+      throw thrown
     }
+    this.#file = await open(this.path, 'r+')
+    this.#mayBeReplaced = false
   }
 
   async close(): Promise<void> {
@@ -75,7 +87,7 @@ export class Log {
   }
 }
 
-async function writeFrames(file: FileHandle, changes: readonly Change[], position: number): Promise<number> {
+async function writeFrames(file: FileHandle, changes: Iterable<Change>, position: number): Promise<number> {
   for (const frame of framesOf(changes)) {
     await writeAt(file, frame, position)
     position += frame.length
