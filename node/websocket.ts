@@ -1,6 +1,8 @@
 import { once } from 'node:events'
 import type { Server } from 'node:http'
+import { createServer as createSecureServer } from 'node:https'
 import type { AddressInfo, Socket } from 'node:net'
+import { WebSocket } from 'ws'
 import type { TlsOptions } from '../src/api/options.ts'
 import { formatUrl, parseAddress } from '../src/link/index.ts'
 import type { PipeKind } from '../src/stack/pipe.ts'
@@ -8,8 +10,7 @@ import { acceptUpgrades, pipeOf, SOCKET_OPTIONS } from './websocket/pipe.ts'
 
 /**
  * WebSockets on `ws`, compatible on the wire with `@libp2p/websockets`. With that package (10.1.21) one malformed frame
- * from a stranger ends the process, a frame may take 100 MiB, and an abort leaves the socket open. `ws` and HTTP load
- * on first use, which a peer on TCP alone is spared.
+ * from a stranger ends the process, a frame may take 100 MiB, and an abort leaves the socket open.
  */
 export function webSockets(tls: TlsOptions, handshakeMs: number): PipeKind {
   const [cert, key, ca] = [tls.cert, tls.key, tls.ca].map((pem) => pem === undefined ? undefined : Buffer.from(pem))
@@ -18,7 +19,6 @@ export function webSockets(tls: TlsOptions, handshakeMs: number): PipeKind {
     schemes: ['ws', 'wss'],
 
     async open(address, signal) {
-      const { WebSocket } = await import('ws')
       const socket = new WebSocket(formatUrl(address), { ...SOCKET_OPTIONS, ca })
       const pipe = pipeOf(socket)
       try {
@@ -31,10 +31,10 @@ export function webSockets(tls: TlsOptions, handshakeMs: number): PipeKind {
     },
 
     async listen(address, onPipe) {
-      const accept = await acceptUpgrades(onPipe)
-      const server: Server = address.scheme === 'wss'
-        ? (await import('node:https')).createServer({ cert, key })
-        : (await import('node:http')).createServer()
+      const accept = acceptUpgrades(onPipe)
+      // On Node 22, importing node:http also starts the WebAssembly of `fetch`, which `ulimit -v` forbids.
+      const http = process.getBuiltinModule?.('node:http') ?? await import('node:http')
+      const server: Server = address.scheme === 'wss' ? createSecureServer({ cert, key }) : http.createServer()
       const sockets = trackSockets(server, handshakeMs)
       server.on('request', (_request, response) => {
         response.writeHead(426, { 'content-type': 'text/plain', connection: 'close' })

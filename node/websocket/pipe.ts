@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import type { Duplex } from 'node:stream'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import type { WebSocket } from 'ws'
+import { type WebSocket, WebSocketServer } from 'ws'
 import { MiB } from '../../src/base/limits.ts'
 import { formatUrl, parseAddress } from '../../src/link/index.ts'
 import { LARGEST_CHUNK, type Pipe } from '../../src/stack/pipe.ts'
@@ -14,8 +14,7 @@ const UNSENT_PONGS = 16
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void
 
 /** Gives a listener for an HTTP server's `upgrade` event, which makes a pipe of each WebSocket. */
-export async function acceptUpgrades(onPipe: (pipe: Pipe, from: Multiaddr) => void): Promise<UpgradeListener> {
-  const { WebSocketServer } = await import('ws')
+export function acceptUpgrades(onPipe: (pipe: Pipe, from: Multiaddr) => void): UpgradeListener {
   const upgrades = new WebSocketServer({ ...SOCKET_OPTIONS, noServer: true, clientTracking: false })
   return (request, socket, head) => {
     // The far end of a Unix socket has no address.

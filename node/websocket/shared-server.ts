@@ -62,7 +62,7 @@ export class SharedServer implements PipeKind {
 
   async listen({ multiaddr }: Address, onPipe: Parameters<typeof acceptUpgrades>[0]): Promise<PipeServer> {
     const http = this.#http
-    const accept = await acceptUpgrades(onPipe)
+    const accept = acceptUpgrades(onPipe)
     const paths = (): unknown[] => http.listeners('upgrade').map((listener) => Reflect.get(listener, MESH_PATH))
     if (paths().includes(this.#path)) {
       throw new PinetError('ADDRESS_IN_USE', `Another peer listens at ${this.#path || '/'} on this server. Stop it, or choose another path.`)
