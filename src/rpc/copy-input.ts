@@ -1,8 +1,8 @@
 import { isLiteral, typeName } from '../base/checks.ts'
 
 /**
- * A copy of an input for plugins, which may pass it on long after the caller has changed the original. An instance of
- * the user's own class is not copied: a plugin may need its methods to turn it into something that can be sent.
+ * A copy of an input that is passed on later, as a plugin may, when the caller could have changed the original. An
+ * instance of the user's own class is not copied: a plugin may need its methods to make it sendable.
  */
 export function copyInput(value: unknown, levels: number, copies = new Map<unknown, unknown>()): unknown {
   if (typeof value !== 'object' || value === null || levels < 0) return value

@@ -20,7 +20,7 @@ test('nothing that libraries, loggers and debuggers do to a remote sends a call'
     expect([JSON.stringify({ part }), Object.keys(part), { ...part }]).toEqual(['{}', [], {}])
     expect(await part === part && part.valueOf() === part && part instanceof Function).toBe(true)
     // eslint-disable-next-line no-prototype-builtins -- libraries do
-    expect([part.hasOwnProperty('a'), part.propertyIsEnumerable('a'), part.constructor, {} instanceof Object]).toEqual([false, false, Function, true])
+    expect([part.hasOwnProperty('a'), part.propertyIsEnumerable('a'), part.constructor]).toEqual([false, false, Function])
     expect([inspect(part, { showProxy: true, showHidden: true }), chai.inspect(part), `${part.name}`].every(Boolean)).toBe(true)
     expect([isRef(part), vi.isMockFunction(part), toRaw(part) === part, ref(part).value === part]).toEqual([false, false, true, true])
     expect(() => expect({ part }).toEqual({ part: 1 })).toThrow()

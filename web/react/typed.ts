@@ -1,22 +1,25 @@
-import type { MeshTypes, NameIn, PatternIn, TableOf, ValueIn } from '../../src/api/common.ts'
+import type { MeshTypes } from '../../src/api/common.ts'
 import type { Peer } from '../../src/api/peer.ts'
-import { usePeer } from './provider.ts'
-import { type TopicState, useTopic, type UseTopicOptions } from './topic.ts'
-import { useVariable, type UseVariableOptions, type VariableState } from './variable.ts'
+import type * as store from '../store/index.ts'
+import { useHistory, usePeer, useTopic, useVariable } from './hooks.ts'
 
 export interface TypedHooks<Types extends MeshTypes> {
   readonly usePeer: () => Peer<Types> | undefined
-  readonly useVariable: <Name extends NameIn<TableOf<Types, 'vars'>>>(
+  readonly useVariable: <Name extends store.VariableName<Types>>(
     name: Name,
-    options?: UseVariableOptions
-  ) => VariableState<TableOf<Types, 'vars'>[Name]>
-  readonly useTopic: <Pattern extends PatternIn<TableOf<Types, 'topics'>>>(
+    options?: store.UseVariableOptions
+  ) => store.VariableState<store.VariableValue<Types, Name>>
+  readonly useHistory: <Name extends store.VariableName<Types>>(
+    name: Name,
+    options?: store.UseHistoryOptions
+  ) => store.HistoryState<store.VariableValue<Types, Name>>
+  readonly useTopic: <Pattern extends store.TopicPattern<Types>>(
     pattern: Pattern,
-    options?: UseTopicOptions
-  ) => TopicState<ValueIn<TableOf<Types, 'topics'>, Pattern>>
+    options?: store.UseTopicOptions
+  ) => store.TopicState<store.TopicData<Types, Pattern>>
 }
 
-/** The same hooks, with names and values checked against the type that `createPeer` takes. */
+/** The same functions, with names and values checked against the type that `createPeer` takes. */
 export function typedHooks<Types extends MeshTypes>(): TypedHooks<Types> {
-  return { usePeer, useVariable, useTopic }
+  return { usePeer, useVariable, useHistory, useTopic }
 }

@@ -19,6 +19,7 @@ function Probe({ variable = 'speed', pattern = 'alerts.*', callOnMount = false }
     peers: mesh.usePeers({ groups: ['car'] }),
     variable: mesh.useVariable(variable),
     other: mesh.useVariable('other'),
+    history: mesh.useHistory('lap', { lastMs: 600_000 }),
     topic: mesh.useTopic(pattern, { keep: 3 }),
     call: mesh.useCall('double', { timeoutMs: 20_000 })
   }

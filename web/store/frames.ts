@@ -1,4 +1,4 @@
-/** Runs all of a provider's updates in one callback a frame, so that React renders them together. */
+/** Runs all of a provider's updates in one callback a frame, so that the framework renders them together. */
 export class Frames {
   readonly #due = new Set<() => void>()
 

@@ -1,10 +1,26 @@
+import type { Untyped } from '../../src/api/common.ts'
 import type { PeerOptions } from '../../src/api/options.ts'
 import type { Peer } from '../../src/api/peer.ts'
 import { checkFunction } from '../../src/base/arguments.ts'
 import { Emitter } from '../../src/base/emitter.ts'
-import { type PinetError, stopped, toPinetError } from '../../src/base/errors.ts'
+import { invalid, type PinetError, stopped, toPinetError } from '../../src/base/errors.ts'
+import { DEFAULT_LIMITS } from '../../src/base/limits.ts'
+import { copyInput } from '../../src/rpc/index.ts'
 import { createPeer } from '../index.ts'
 import { Frames } from './frames.ts'
+
+/** Where a provider gets its peer. */
+export type PeerSource =
+  | {
+    /** Starts a peer on mount and stops it on unmount. Options with other contents start a new one. */
+    options: PeerOptions
+    peer?: undefined
+  }
+  | {
+    /** A peer that you start and stop yourself. */
+    peer: Peer<Untyped>
+    options?: undefined
+  }
 
 /** The peer of one provider. Making a holder starts nothing, so a render that React throws away leaks nothing. */
 export class Holder {
@@ -18,9 +34,12 @@ export class Holder {
   #users = 0
   #ended = false
 
-  constructor(source: { peer?: Peer, options?: PeerOptions }) {
-    this.peer = source.peer
-    this.#options = source.options
+  constructor({ peer, options }: { peer?: Peer, options?: PeerOptions } = {}) {
+    if ((peer === undefined) === (options === undefined)) {
+      throw invalid('Give the provider one of `options` and `peer`.')
+    }
+    this.peer = peer
+    this.#options = options && { ...options }
   }
 
   /** A child's effect runs before its provider's, so whichever asks first starts the peer. */
@@ -28,6 +47,13 @@ export class Holder {
     if (this.peer !== undefined) return this.peer
     if (this.#ended) throw stopped()
     return this.#starting ??= this.#start(this.#options ?? {})
+  }
+
+  /** Makes a request with `input` as it is now, even if the peer has yet to start. Never throws. */
+  async withPeer<Input, Output>(input: Input, request: (peer: Peer, input: Input) => Promise<Output>): Promise<Output> {
+    if (this.peer !== undefined) return request(this.peer, input)
+    const copy = copyInput(input, DEFAULT_LIMITS.maxDepth) as Input
+    return request(await this.started(), copy)
   }
 
   /** Keeps a peer made from options running until the returned function is called. */

@@ -19,7 +19,7 @@ test('on a server the hooks render their first state, start nothing, and let the
   expect(await child.exited).toBe(0)
   expect(child.output.split('\n')).toEqual([
     'undefined,offline,0,true,0,false',
-    'PeerProvider,typedHooks,useCall,usePeer,usePeers,useStatus,useTopic,useVariable',
+    'PeerProvider,typedHooks,useCall,useHistory,usePeer,usePeers,useStatus,useTopic,useVariable',
     ''
   ])
 })
