@@ -1,6 +1,7 @@
 import { Socket } from 'node:net'
 import type { IPublishPacket, MqttClient } from 'mqtt'
 import { messageOf, PinetError, quote } from '../../src/base/errors.ts'
+import { MiB } from '../../src/base/limits.ts'
 import { atMost, now } from '../../src/base/time.ts'
 import type { Internals } from './internals.ts'
 import { bytesOf, type Connection, filterFor, type Listener, type Outgoing } from './broker.ts'
@@ -11,6 +12,8 @@ import type { Settings } from './options.ts'
 /** A broker can say nothing in the middle of a large message, so each gets the time that 64 kbit/s would take. */
 const SLOWEST_BYTES_PER_MS = 8
 const GOODBYE_MS = 500
+/** At most what a packet takes beside its topic, payload and correlation data. */
+const HEADER_BYTES = 48
 
 /** One connection of an `mqtt` client, from its first byte to its end. */
 export class ClientConnection implements Connection {
@@ -23,6 +26,7 @@ export class ClientConnection implements Connection {
   readonly #echoes?: Echoes
   readonly #waiting = new Set<(reason: unknown) => void>()
   #isEnded = false
+  #largestPacket = 256 * MiB
   #largestUnconfirmed = 0
   #heard = { at: now(), bytes: 0 }
   #expiredAt = now()
@@ -42,6 +46,7 @@ export class ClientConnection implements Connection {
     client.on('error', (error) => this.#end(error))
     client.on('close', () => this.#end(new Error('it closed the connection')))
     client.on('disconnect', ({ reasonCode = 0 }) => this.#end(new Error(`it disconnected with reason code ${reasonCode}`)))
+    client.on('connect', ({ properties }) => (this.#largestPacket = properties?.maximumPacketSize ?? this.#largestPacket))
     client.on('message', (_topic, _payload, packet) => this.#onMessage(packet))
     client.on('packetreceive', ({ cmd }) => {
       this.#heard.at = now()
@@ -82,11 +87,11 @@ export class ClientConnection implements Connection {
   }
 
   #publish({ topic, payload, retain = false, properties }: Outgoing): void {
-    // The library refuses at once what is past the broker's stated limits. Else it calls back when the socket drains.
-    this.client.publish(topic, payload, { retain, properties }, (error) => {
-      if (!(error instanceof Error) || !this.client.connected) return
-      this.inside.reporter.refusal(new PinetError('TOO_LARGE', `Skipped a message on ${quote(topic)}. ${error.message}.`))
-    })
+    const size = HEADER_BYTES + Buffer.byteLength(topic) + payload.length + (properties?.correlationData?.length ?? 0)
+    if (size <= this.#largestPacket) return void this.client.publish(topic, payload, { retain, properties })
+    this.inside.reporter.refusal(new PinetError('TOO_LARGE', `Skipped a message of ${payload.length} bytes on ${quote(topic)}: the MQTT broker takes packets of ${this.#largestPacket}.`))
+    // The value before it is no longer true.
+    if (retain && payload.length > 0) this.#publish({ topic, payload: Buffer.alloc(0), retain })
   }
 
   #onMessage({ topic, payload, retain, dup, properties = {} }: IPublishPacket): void {
