@@ -2,7 +2,7 @@ import type { Peer } from '../../src/api/peer.ts'
 import { PinetError, quote, toPinetError } from '../../src/base/errors.ts'
 import { atMost } from '../../src/base/time.ts'
 import { nextTurn } from '../../src/base/turn.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import { formatAnnouncement, parseAnnouncement } from './announcement.ts'
 import type { Connection, Filter, Incoming, Listener, Outgoing } from './broker.ts'
 import { Commands, describeError } from './commands.ts'
@@ -23,8 +23,8 @@ const GOODBYE_MS = 1500
 export class Bridge implements Listener {
   readonly filters: readonly Filter[]
   readonly will: Outgoing
+  readonly outbox: Outbox
   readonly #names: TopicNames
-  readonly #outbox: Outbox
   readonly #election: Election
   readonly #variables: VariableBridge
   readonly #topics: TopicBridge
@@ -34,8 +34,8 @@ export class Bridge implements Listener {
   #connection?: Connection
   #role?: Role
 
-  constructor(private readonly peer: Peer, private readonly inside: Internals, { prefix, permissions }: Settings) {
-    const { reporter, settings: { limits } } = inside
+  constructor(private readonly peer: Peer, private readonly internals: Internals, { prefix, permissions }: Settings) {
+    const { reporter, settings: { limits, deadAfterMs } } = internals
     const names = this.#names = new TopicNames(prefix, limits.maxNameLength)
     this.filters = [
       { root: names.root('status') },
@@ -46,7 +46,7 @@ export class Bridge implements Listener {
       { root: names.root('call'), keepsRetain: true }
     ]
     this.will = this.#status('offline')
-    const outbox = this.#outbox = new Outbox(limits, (error) => reporter.error(error))
+    const outbox = this.outbox = new Outbox(limits, deadAfterMs / 4, (error) => reporter.error(error))
     const election = this.#election = new Election({
       peer: peer.id,
       isInMesh: (id) => this.#isInMesh(id),
@@ -55,7 +55,7 @@ export class Bridge implements Listener {
       onUnheard: () => reporter.error(new PinetError('DENIED', `The MQTT broker does not pass on ${quote(names.root('gateways'))}, so a second gateway would run each command again. Let the gateway's user read and write ${quote(`${prefix}/#`)}.`))
     })
     const refuse: Context['refuse'] = (topic, thrown) => this.#refuse(topic, thrown)
-    const context: Context = { peer, inside, permissions, names, outbox, election, refuse }
+    const context: Context = { peer, internals, permissions, names, outbox, election, refuse }
     this.#variables = new VariableBridge(context)
     this.#topics = new TopicBridge(context)
     this.#commands = new Commands(context)
@@ -76,12 +76,12 @@ export class Bridge implements Listener {
   /** Resolves when it first has a role, and the broker has what follows from that. */
   async started(): Promise<void> {
     await this.#decided.promise
-    await this.#outbox.drained()
+    await this.outbox.drained()
   }
 
   /** Resolves with the reason when the connection has ended. */
   async run(connection: Connection): Promise<PinetError> {
-    this.#outbox.attach(this.#connection = connection)
+    this.outbox.attach(this.#connection = connection)
     this.#election.join()
     const { code, message } = await connection.ended
     const underWay = this.reset()
@@ -91,7 +91,7 @@ export class Bridge implements Listener {
   /** Forgets what a connection, or an attempt at one, has brought. Returns how many messages were under way. */
   reset(): number {
     this.#connection = undefined
-    const underWay = this.#outbox.detach()
+    const underWay = this.outbox.detach()
     this.#commands.forgetStored()
     this.#election.reset()
     return underWay
@@ -110,22 +110,23 @@ export class Bridge implements Listener {
     }
   }
 
-  async close(): Promise<void> {
+  async close(timeoutMs = DRAIN_MS): Promise<void> {
     // What this peer has just published reaches its own subscriptions at the end of the turn.
     await nextTurn()
     this.#topics.stop()
-    await atMost(DRAIN_MS, this.#commands.settled().then(() => this.#outbox.drained()))
-    let undelivered = this.#outbox.dropMessages()
+    await atMost(timeoutMs, this.#commands.settled().then(() => this.outbox.drained()))
+    let undelivered = this.outbox.dropMessages()
     let saidGoodbye = false
-    if (this.#connection !== undefined) await atMost(GOODBYE_MS, this.#sayGoodbye().then(() => (saidGoodbye = true)))
+    const goodbyeMs = Math.min(GOODBYE_MS, timeoutMs + GOODBYE_MS / 3)
+    if (this.#connection !== undefined) await atMost(goodbyeMs, this.#sayGoodbye().then(() => (saidGoodbye = true)))
     this.#variables.stop()
     this.#commands.abort()
     for (const remove of this.#removers) remove()
     const connection = this.#connection
-    undelivered += this.reset() + this.#outbox.dropMessages()
+    undelivered += this.reset() + this.outbox.dropMessages()
     await connection?.close(saidGoodbye)
     if (undelivered === 0) return
-    this.inside.reporter.error(new PinetError('STOPPED', `The MQTT gateway closed while the broker was slow or away. Messages that it did not deliver: ${undelivered}.`))
+    this.internals.reporter.error(new PinetError('STOPPED', `The MQTT gateway closed while the broker was slow or away. Messages that it did not deliver: ${undelivered}.`))
   }
 
   async #sayGoodbye(): Promise<void> {
@@ -136,8 +137,8 @@ export class Bridge implements Listener {
     await this.#commands.settled()
     const { others } = this.#election
     if (!others.some(({ peer }) => this.#isInMesh(peer))) this.#variables.clearAll()
-    await this.#outbox.drained()
-    if (others.length === 0) await this.#outbox.postUrgent(this.will)
+    await this.outbox.drained()
+    if (others.length === 0) await this.outbox.postUrgent(this.will)
   }
 
   #onElection(): void {
@@ -146,14 +147,14 @@ export class Bridge implements Listener {
     this.#role = role
     this.#topics.onRole()
     if (role !== before && role === 'active') {
-      this.#outbox.release()
+      this.outbox.release()
       this.#variables.publishAll()
       this.#commands.refuseStored()
-      this.#outbox.update(this.will.topic, () => this.#status('online').payload)
+      this.outbox.update(this.will.topic, () => this.#status('online').payload)
     } else if (role !== before && role === 'standby') {
-      this.#outbox.dropValues()
+      this.outbox.dropValues()
       // After an outage, the gateway that took over has sent them.
-      if (this.#outbox.isHeld) this.#outbox.dropMessages()
+      if (this.outbox.isHeld) this.outbox.dropMessages()
     }
     this.#variables.clearLeftOvers()
     if (role !== undefined) this.#decided.resolve()
@@ -162,7 +163,7 @@ export class Bridge implements Listener {
   #onStatus(isOnline: boolean, retained: boolean): void {
     this.#election.onStatus(isOnline, retained)
     // That was the will of another gateway, or of this one's last connection.
-    if (!isOnline && this.#role === 'active') void this.#outbox.postUrgent(this.#status('online'))
+    if (!isOnline && this.#role === 'active') void this.outbox.postUrgent(this.#status('online'))
   }
 
   #status(status: 'online' | 'offline'): Outgoing {
@@ -175,8 +176,8 @@ export class Bridge implements Listener {
 
   #refuse(topic: string, thrown: unknown): PinetError {
     const error = toPinetError(thrown, 'INVALID')
-    this.#outbox.post({ topic: this.#names.root('errors'), payload: formatPayload({ topic, ...describeError(error) }) })
-    this.inside.reporter.refusal(new PinetError(error.code, `The MQTT message on ${quote(topic)} failed: ${error.message}`))
+    this.outbox.post({ topic: this.#names.root('errors'), payload: formatPayload({ topic, ...describeError(error) }) })
+    this.internals.reporter.refusal(new PinetError(error.code, `The MQTT message on ${quote(topic)} failed: ${error.message}`))
     return error
   }
 }

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto'
 import { PinetError, quote } from '../../src/base/errors.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import type { Settings } from './options.ts'
 
 /** Roughly what a retained message costs beside its own bytes. */
@@ -16,19 +16,19 @@ export class BrokerRules {
   /** The filters of each client. */
   readonly #subscribed = new WeakMap<object, Set<string>>()
 
-  constructor(private readonly settings: Settings, private readonly inside: Internals) {}
+  constructor(private readonly settings: Settings, private readonly internals: Internals) {}
 
   mayLogIn(clientId: string, givenName = '', givenPassword: Uint8Array = Buffer.alloc(0)): boolean {
     const { username, password = '' } = this.settings
     if (username === undefined || (givenName === username && isSame(givenPassword, password))) return true
-    this.inside.reporter.refusal(new PinetError('DENIED', `The embedded broker refused the client ${quote(clientId)}: its user name or password is wrong.`))
+    this.internals.reporter.refusal(new PinetError('DENIED', `The embedded broker refused the client ${quote(clientId)}: its user name or password is wrong.`))
     return false
   }
 
   maySubscribe(client: object, filter: string): boolean {
     const filters = this.#subscribed.get(client) ?? new Set()
     this.#subscribed.set(client, filters)
-    if (filters.size < this.inside.settings.limits.maxOffers) filters.add(filter)
+    if (filters.size < this.internals.settings.limits.maxOffers) filters.add(filter)
     return filters.has(filter)
   }
 
@@ -38,7 +38,7 @@ export class BrokerRules {
 
   /** Returns why not, if it may not. MQTT 3.1.1 can refuse only by dropping the client. */
   checkPublish(topic: string, payload: Buffer, retain: boolean): PinetError | undefined {
-    const { reporter, settings: { limits } } = this.inside
+    const { reporter, settings: { limits } } = this.internals
     const growth = retain ? sizeOf(topic, payload) - sizeOf(topic, this.#retained.get(topic)) : 0
     const isFull = growth > 0 && this.#retainedBytes + growth > limits.maxQueueBytes
     if (!isFull && !topic.startsWith('$SYS/')) return retain ? void this.onRetain(topic, payload) : undefined

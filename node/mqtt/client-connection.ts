@@ -3,7 +3,7 @@ import type { IPublishPacket, MqttClient } from 'mqtt'
 import { messageOf, PinetError, quote } from '../../src/base/errors.ts'
 import { MiB } from '../../src/base/limits.ts'
 import { atMost, now } from '../../src/base/time.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import { bytesOf, type Connection, filterFor, type Listener, type Outgoing } from './broker.ts'
 import { Echoes } from './echoes.ts'
 import { Heartbeat, pingIntervalMs } from './heartbeat.ts'
@@ -36,9 +36,9 @@ export class ClientConnection implements Connection {
     url: string,
     private readonly listener: Listener,
     { permissions, maxDelayMs }: Settings,
-    private readonly inside: Internals
+    private readonly internals: Internals
   ) {
-    const { deadAfterMs } = inside.settings
+    const { deadAfterMs } = internals.settings
     const intervalMs = pingIntervalMs(permissions, maxDelayMs, deadAfterMs)
     this.#heartbeat = new Heartbeat(intervalMs, maxDelayMs, () => client.sendPing())
     if (client.options.protocolVersion !== 5) this.#echoes = new Echoes()
@@ -81,7 +81,7 @@ export class ClientConnection implements Connection {
     const answers = this.listener.filters.map(({ root, noLocal = false, keepsRetain = false }) =>
       this.client.subscribeAsync(`${root}/#`, { qos: 0, nl: noLocal, rap: keepsRetain }).catch((thrown: unknown) => {
         if (this.#isEnded || !this.client.connected) return
-        this.inside.reporter.refusal(new PinetError('DENIED', `The MQTT broker refused the subscription to ${quote(`${root}/#`)} (${messageOf(thrown)}). Let the gateway's user read it.`))
+        this.internals.reporter.refusal(new PinetError('DENIED', `The MQTT broker refused the subscription to ${quote(`${root}/#`)} (${messageOf(thrown)}). Let the gateway's user read it.`))
       }))
     await this.#unlessEnded(Promise.all([...answers, this.#heartbeat.roundTrip()]))
   }
@@ -89,7 +89,7 @@ export class ClientConnection implements Connection {
   #publish({ topic, payload, retain = false, properties }: Outgoing): void {
     const size = HEADER_BYTES + Buffer.byteLength(topic) + payload.length + (properties?.correlationData?.length ?? 0)
     if (size <= this.#largestPacket) return void this.client.publish(topic, payload, { retain, properties })
-    this.inside.reporter.refusal(new PinetError('TOO_LARGE', `Skipped a message of ${payload.length} bytes on ${quote(topic)}: the MQTT broker takes packets of ${this.#largestPacket}.`))
+    this.internals.reporter.refusal(new PinetError('TOO_LARGE', `Skipped a message of ${payload.length} bytes on ${quote(topic)}: the MQTT broker takes packets of ${this.#largestPacket}.`))
     // The value before it is no longer true.
     if (retain && payload.length > 0) this.#publish({ topic, payload: Buffer.alloc(0), retain })
   }
@@ -114,7 +114,7 @@ export class ClientConnection implements Connection {
   #onPong(): void {
     // What was published before an answered ping, and has not come back this much later, the broker has dropped.
     const sentAt = this.#heartbeat.waitingSince ?? 0
-    if (sentAt > this.#expiredAt + this.inside.settings.deadAfterMs) {
+    if (sentAt > this.#expiredAt + this.internals.settings.deadAfterMs) {
       this.#expiredAt = now()
       this.#echoes?.expire()
     }
@@ -125,7 +125,7 @@ export class ClientConnection implements Connection {
     const { stream } = this.client
     if (stream instanceof Socket && stream.bytesRead > this.#heard.bytes) this.#heard = { at: now(), bytes: stream.bytesRead }
     const { waitingSince = now() } = this.#heartbeat
-    const allowedMs = this.inside.settings.deadAfterMs + this.#largestUnconfirmed / SLOWEST_BYTES_PER_MS
+    const allowedMs = this.internals.settings.deadAfterMs + this.#largestUnconfirmed / SLOWEST_BYTES_PER_MS
     const isSilent = (): boolean => now() - Math.max(waitingSince, this.#heard.at) > allowedMs
     // If it is this process that stalled, the answer is waiting in the socket.
     if (!isSilent()) return

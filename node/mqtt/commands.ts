@@ -26,7 +26,7 @@ export class Commands {
 
   onMessage(kind: Kind, message: Incoming): void {
     const { topic, payload, retained } = message
-    const { election, inside: { settings: { limits } } } = this.context
+    const { election, internals: { settings: { limits } } } = this.context
     if (payload.length === 0 && (this.#stored.delete(topic) || retained)) return
     if (retained && this.#stored.size < limits.maxOffers) this.#stored.add(topic)
     if (election.role !== 'active') return
@@ -84,8 +84,8 @@ export class Commands {
   }
 
   #start(kind: Kind, name: string, message: Incoming): Promise<unknown> {
-    const { peer, inside, permissions } = this.context
-    const { limits, timeoutMs } = inside.settings
+    const { peer, internals, permissions } = this.context
+    const { limits, timeoutMs } = internals.settings
     checkRight(permissions, kind === 'set' ? 'write' : 'call', name)
     checkInTime(message)
     if (this.#running.size >= limits.maxCalls || this.#runningBytes > limits.maxQueueBytes) {
@@ -98,7 +98,7 @@ export class Commands {
     }
     if (kind === 'call') return peer.call(name, input, options)
     if (input === undefined) throw invalid('A write needs a payload. Send null, or "" for empty text.')
-    return inside.setAsOther(name, input, options)
+    return internals.setAsOther(name, input, options)
   }
 
   #isOffered(kind: Kind, name: string): boolean {

@@ -1,7 +1,7 @@
 import type { Peer } from '../../src/api/peer.ts'
 import { PinetError, quote } from '../../src/base/errors.ts'
 import { type Permissions, permits, type Right } from '../../src/link/index.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import type { Election } from './election.ts'
 import type { Outbox } from './outbox.ts'
 import type { TopicNames } from './topic-names.ts'
@@ -9,7 +9,7 @@ import type { TopicNames } from './topic-names.ts'
 /** What the bridges of variables, topics and commands share. */
 export interface Context {
   readonly peer: Peer
-  readonly inside: Internals
+  readonly internals: Internals
   readonly permissions: Permissions
   readonly names: TopicNames
   readonly outbox: Pick<Outbox, 'post' | 'update'>

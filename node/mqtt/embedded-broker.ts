@@ -1,7 +1,7 @@
 import type { Aedes, AedesPublishPacket, PublishPacket } from 'aedes'
 import { messageOf, PinetError, quote } from '../../src/base/errors.ts'
 import { after } from '../../src/base/time.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import { type Broker, bytesOf, type Connection, type Listener, loadPackage, type Outgoing } from './broker.ts'
 import { BrokerRules } from './broker-rules.ts'
 import { Heartbeat, pingIntervalMs } from './heartbeat.ts'
@@ -12,12 +12,12 @@ import type { Settings } from './options.ts'
 const TURNS_MS = 10
 
 /** A broker in this process, through the package `aedes`. */
-export async function embeddedBroker(settings: Settings, inside: Internals): Promise<Broker> {
+export async function embeddedBroker(settings: Settings, internals: Internals): Promise<Broker> {
   const { Aedes } = await loadPackage('aedes', 'listen', import('aedes'))
-  const rules = new BrokerRules(settings, inside)
+  const rules = new BrokerRules(settings, internals)
   const aedes = await Aedes.createBroker({
     concurrency: 0,
-    connectTimeout: inside.settings.limits.handshakeMs,
+    connectTimeout: internals.settings.limits.handshakeMs,
     preConnect: (_client, packet, done) => {
       // A session would keep messages for a client that is away, with no bound.
       packet.clean = true
@@ -31,8 +31,8 @@ export async function embeddedBroker(settings: Settings, inside: Internals): Pro
       !packet.retain || rules.isCurrent(packet.topic, bytesOf(packet.payload)) ? packet : null
   })
   aedes.on('unsubscribe', (filters, client) => rules.onUnsubscribe(client, filters))
-  aedes.on('connectionError', (_client, { message }) => inside.reporter.debug(`The embedded broker refused a client: ${message}.`))
-  const listeners = new Listeners(settings, inside, (stream) => aedes.handle(stream))
+  aedes.on('connectionError', (_client, { message }) => internals.reporter.debug(`The embedded broker refused a client: ${message}.`))
+  const listeners = new Listeners(settings, internals, (stream) => aedes.handle(stream))
   const close = async (): Promise<void> => {
     const closing = listeners.close()
     await new Promise<void>((resolve) => aedes.close(resolve))
@@ -40,7 +40,7 @@ export async function embeddedBroker(settings: Settings, inside: Internals): Pro
   }
   try {
     const addresses = await listeners.start()
-    const connect: Broker['connect'] = (listener) => attach(aedes, rules, listener, settings, inside)
+    const connect: Broker['connect'] = (listener) => attach(aedes, rules, listener, settings, internals)
     return { url: addresses.join(', '), addresses, connect, close }
   } catch (thrown) {
     await close()
@@ -53,10 +53,10 @@ async function attach(
   rules: BrokerRules,
   listener: Listener,
   settings: Settings,
-  inside: Internals
+  internals: Internals
 ): Promise<Connection> {
   const { permissions, maxDelayMs } = settings
-  const intervalMs = pingIntervalMs(permissions, maxDelayMs, inside.settings.deadAfterMs)
+  const intervalMs = pingIntervalMs(permissions, maxDelayMs, internals.settings.deadAfterMs)
   const heartbeat: Heartbeat = new Heartbeat(intervalMs, maxDelayMs, () => after(TURNS_MS, () => heartbeat.onAnswer()))
   const ended = Promise.withResolvers<PinetError>()
   void heartbeat.roundTrip()
@@ -77,7 +77,7 @@ async function attach(
     const packet: PublishPacket = { cmd: 'publish', topic, payload, retain, qos: 0, dup: false }
     if (retain) rules.onRetain(topic, payload)
     aedes.publish(packet, (error) => {
-      if (error instanceof Error) inside.reporter.refusal(new PinetError('INVALID', `Skipped a message on ${quote(topic)}: ${messageOf(error)}.`))
+      if (error instanceof Error) internals.reporter.refusal(new PinetError('INVALID', `Skipped a message on ${quote(topic)}: ${messageOf(error)}.`))
       resolve()
     })
   })

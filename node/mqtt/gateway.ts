@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Peer } from '../../src/api/peer.ts'
 import { type PinetError, stopped, toPinetError } from '../../src/base/errors.ts'
 import { atMost, now } from '../../src/base/time.ts'
-import { redialAfter, STABLE_MS } from '../../src/link/index.ts'
-import { type Internals, internalsOf } from './internals.ts'
+import { permits, redialAfter, STABLE_MS } from '../../src/link/index.ts'
+import type { OpenGateway } from '../../src/messages/gateway-neighbours.ts'
+import { type Internals, internalsOf } from '../../src/peer/internals.ts'
 import { Bridge } from './bridge.ts'
 import type { Broker } from './broker.ts'
 import { embeddedBroker } from './embedded-broker.ts'
@@ -16,40 +17,45 @@ const MESH_MS = 2000
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 export async function startGateway(given: unknown, options: MqttGatewayOptions): Promise<MqttGateway> {
-  const inside = internalsOf(given)
-  // Only a peer has an inside.
+  const internals = internalsOf(given)
+  // Only a peer has internals.
   const peer = given as Peer
+  const { gateways } = internals
   const settings = checkOptions(options)
   const broker = await (settings.connect === undefined
-    ? embeddedBroker(settings, inside)
-    : remoteBroker(settings.connect, settings, inside))
+    ? embeddedBroker(settings, internals)
+    : remoteBroker(settings.connect, settings, internals))
 
   const closed = new AbortController()
-  const removers: Array<() => void> = []
   let bridge: Bridge | undefined
   let closing: Promise<void> | undefined
-  const close = (): Promise<void> => {
-    closing ??= (async () => {
-      closed.abort(stopped())
-      await bridge?.close()
-      await broker.close()
-      for (const remove of removers) remove()
-    })()
-    return closing
+  const shutDown = async (timeoutMs?: number): Promise<void> => {
+    closed.abort(stopped())
+    await bridge?.close(timeoutMs)
+    await broker.close()
+    gateways.open.delete(gateway)
+    removePlugin()
   }
+  const gateway: OpenGateway = {
+    get queuedBytes() { return bridge?.outbox.queuedBytes ?? 0 },
+    close: (timeoutMs) => (closing ??= shutDown(timeoutMs)),
+    publish: (topic) => bridge !== undefined && permits(settings.permissions, 'subscribe', topic) ? [bridge.outbox] : []
+  }
+  const close = (): Promise<void> => gateway.close()
+  const removePlugin = peer.use({ dispose: close })
+  gateways.open.add(gateway)
   try {
-    if (peer.status === 'stopped') throw stopped()
-    removers.push(peer.use({ dispose: close }), peer.on('status', (status) => status === 'stopped' && close()))
-    const made = bridge = new Bridge(peer, inside, settings)
-    await atMost(MESH_MS, inside.settled.then(() => made.known))
+    if (gateways.isStopped || peer.status === 'stopped') throw stopped()
+    const made = bridge = new Bridge(peer, internals, settings)
+    await atMost(MESH_MS, internals.settled.then(() => made.known))
     const firstFailure = Promise.withResolvers<PinetError | undefined>()
     let isStarting = true
-    void keepConnected(broker, made, inside, closed.signal, (error) => {
+    void keepConnected(broker, made, internals, closed.signal, (error) => {
       firstFailure.resolve(error)
       // A wrong password at the start is the caller's to hear of.
-      if (!isStarting || error.code !== 'DENIED') inside.reporter.error(error)
+      if (!isStarting || error.code !== 'DENIED') internals.reporter.error(error)
     }).then(() => firstFailure.resolve(undefined))
-    await atMost(2 * inside.settings.limits.handshakeMs, Promise.race([made.started(), firstFailure.promise]))
+    await atMost(2 * internals.settings.limits.handshakeMs, Promise.race([made.started(), firstFailure.promise]))
     isStarting = false
     const failure = await Promise.race([firstFailure.promise, undefined])
     if (failure?.code === 'DENIED') throw failure

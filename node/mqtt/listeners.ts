@@ -5,7 +5,7 @@ import { createServer as createTlsServer } from 'node:tls'
 import { invalid, messageOf, PinetError } from '../../src/base/errors.ts'
 import { atMost } from '../../src/base/time.ts'
 import { formatUrl, parseAddress } from '../../src/link/index.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import { dialableUrls, listen } from '../listen.ts'
 import { BoundedSocket } from './bounded-socket.ts'
 import type { ListenAddress, Settings } from './options.ts'
@@ -20,7 +20,7 @@ export class Listeners {
 
   constructor(
     private readonly settings: Settings,
-    private readonly inside: Internals,
+    private readonly internals: Internals,
     private readonly serve: (stream: Duplex) => void
   ) {}
 
@@ -54,7 +54,7 @@ export class Listeners {
   }
 
   #createServer(isSecure: boolean): Server {
-    const { limits } = this.inside.settings
+    const { limits } = this.internals.settings
     const accept = (socket: Socket): void => {
       if (!socket.destroyed) this.serve(new BoundedSocket(socket, limits, (error) => this.#refuse(socket, error)))
     }
@@ -68,7 +68,7 @@ export class Listeners {
   }
 
   #admit(socket: Socket): void {
-    const { maxInbound } = this.inside.settings
+    const { maxInbound } = this.internals.settings
     socket.on('error', () => {})
     if (this.#sockets.size >= maxInbound) {
       return this.#refuse(socket, new PinetError('OVERLOADED', `it has its ${maxInbound} inbound connections. Raise the peer's \`maxInbound\`.`))
@@ -79,6 +79,6 @@ export class Listeners {
   #refuse(socket: Socket, { code, message }: PinetError): void {
     const { remoteAddress = 'a client' } = socket
     socket.destroy()
-    this.inside.reporter.refusal(new PinetError(code, `The embedded broker dropped ${remoteAddress}: ${message}`))
+    this.internals.reporter.refusal(new PinetError(code, `The embedded broker dropped ${remoteAddress}: ${message}`))
   }
 }

@@ -1,7 +1,7 @@
 import { PinetError } from '../../src/base/errors.ts'
 import { KiB, type Limits } from '../../src/base/limits.ts'
 import { Queue } from '../../src/base/queue.ts'
-import { now } from '../../src/base/time.ts'
+import { atMost, now } from '../../src/base/time.ts'
 import { nextTurn } from '../../src/base/turn.ts'
 import type { Connection, Outgoing } from './broker.ts'
 
@@ -31,6 +31,7 @@ export class Outbox {
   #messageBytes = 0
   #connection?: Connection
   #sending?: Promise<void>
+  #batch?: { sentAt: number, confirmed: Promise<void>, room?: Promise<void> }
   #batchBytes = SMALLEST_BATCH
   #fastestMs = Infinity
   #isHeld = true
@@ -38,11 +39,27 @@ export class Outbox {
   #dropped = 0
   #reportedAt = -Infinity
 
-  constructor(private readonly limits: Limits, private readonly report: (error: PinetError) => void) {}
+  constructor(
+    private readonly limits: Limits,
+    private readonly stalledMs: number,
+    private readonly report: (error: PinetError) => void
+  ) {}
 
   /** Whether messages wait for `release`. */
   get isHeld(): boolean {
     return this.#isHeld
+  }
+
+  get queuedBytes(): number {
+    return this.#messageBytes
+  }
+
+  /** Has a publisher on this peer wait for a broker that is slow, but not for one that is stalled or away. */
+  room(): Promise<void> | undefined {
+    const batch = this.#batch
+    if (batch === undefined || this.#isHeld || this.#messageBytes <= this.limits.replayBytes / 4) return undefined
+    const patienceMs = batch.sentAt + this.stalledMs - now()
+    return patienceMs <= 0 ? undefined : batch.room ??= atMost(patienceMs, batch.confirmed).then(() => this.room())
   }
 
   attach(connection: Connection): void {
@@ -55,7 +72,7 @@ export class Outbox {
   /** Returns how many messages were under way. They may have arrived, so they are not sent again. */
   detach(): number {
     const underWay = this.#underWay
-    this.#connection = this.#sending = undefined
+    this.#connection = this.#sending = this.#batch = undefined
     this.#isHeld = true
     this.#underWay = 0
     this.#urgent = []
@@ -117,14 +134,16 @@ export class Outbox {
     while (this.#connection === connection) {
       const { batch, isFull } = this.#takeBatch()
       if (batch.length === 0) break
-      const sentAt = now()
+      const { sentAt, confirmed } = this.#batch = { sentAt: now(), confirmed: connection.send(batch) }
       try {
-        await connection.send(batch)
+        await confirmed
       } catch {
+        if (this.#connection === connection) this.#batch = undefined
         // Its end is reported where it is noticed, and `detach` follows.
         return void await connection.ended
       }
       if (this.#connection !== connection) return
+      this.#batch = undefined
       this.#underWay = 0
       this.#resizeBatch(now() - sentAt, isFull)
     }

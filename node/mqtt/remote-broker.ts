@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { messageOf, PinetError } from '../../src/base/errors.ts'
-import type { Internals } from './internals.ts'
+import type { Internals } from '../../src/peer/internals.ts'
 import { type Broker, type Connection, largestPacket, type Listener, loadPackage } from './broker.ts'
 import { ClientConnection } from './client-connection.ts'
 import type { BrokerAddress, Settings } from './options.ts'
@@ -11,9 +11,9 @@ const BAD_LOGIN: readonly unknown[] = [4, 5, 134, 135, 138]
 const MAY_LACK_VERSION: readonly unknown[] = [1, 129, 132, 'ECONNRESET', undefined]
 
 /** The user's own broker, reached through the package `mqtt`. */
-export async function remoteBroker(address: BrokerAddress, settings: Settings, inside: Internals): Promise<Broker> {
+export async function remoteBroker(address: BrokerAddress, settings: Settings, internals: Internals): Promise<Broker> {
   const { default: mqtt } = await loadPackage('mqtt', 'connect', import('mqtt'))
-  const { limits, deadAfterMs } = inside.settings
+  const { limits, deadAfterMs } = internals.settings
   // The same for each connection, so that the broker ends an old one that it still believes in.
   const clientId = `pinet${randomBytes(9).toString('hex')}`
 
@@ -38,7 +38,7 @@ export async function remoteBroker(address: BrokerAddress, settings: Settings, i
       will: { ...listener.will, properties: undefined, qos: 0 },
       properties: protocolVersion === 5 ? { maximumPacketSize: largestPacket(limits) } : undefined
     })
-    const connection = new ClientConnection(client, address.url, listener, settings, inside)
+    const connection = new ClientConnection(client, address.url, listener, settings, internals)
     const abort = (): void => void connection.close(false)
     signal.addEventListener('abort', abort)
     try {

@@ -43,7 +43,7 @@ export class TopicBridge {
 
   /** A stored message is an old event, which would come again with each connection. */
   onMessage({ topic, payload, retained }: Incoming): void {
-    const { peer, inside: { settings: { limits } }, election, permissions, names } = this.context
+    const { peer, internals: { settings: { limits } }, election, permissions, names } = this.context
     if (retained || election.role === undefined) return
     try {
       const name = names.nameOf('topics', topic)
@@ -65,7 +65,7 @@ export class TopicBridge {
 
   /** MQTT has no way to slow a publisher, so past the bound the gateway can only refuse. */
   #publish(name: string, data: unknown, bytes: number): void {
-    const { peer, inside: { settings: { limits } } } = this.context
+    const { peer, internals: { settings: { limits } } } = this.context
     if (this.#waitingBytes > limits.maxQueueBytes) {
       throw new PinetError('OVERLOADED', `Dropped a message on ${quote(name)}: the mesh takes them more slowly than MQTT sends them.`)
     }
@@ -75,13 +75,13 @@ export class TopicBridge {
   }
 
   #toBroker(data: unknown, { topic: name, from }: TopicContext): void {
-    const { names, outbox, inside } = this.context
+    const { names, outbox, internals } = this.context
     try {
       const topic = names.topicOf('topics', name)
       const payload = formatPayload(data)
       if (!this.#echoes.take(`${from.id}${topic}`, payload) && !this.#standsBy) outbox.post({ topic, payload })
     } catch (thrown) {
-      inside.reporter.refusal(toPinetError(thrown, 'INVALID'))
+      internals.reporter.refusal(toPinetError(thrown, 'INVALID'))
     }
   }
 }

@@ -38,10 +38,10 @@ export class VariableBridge {
 
   /** A stored value, or one that someone else has published. */
   onMessage({ topic, payload, retained }: Incoming): void {
-    const { election, inside } = this.context
+    const { election, internals } = this.context
     if (!this.#live.has(topic)) {
       if (payload.length === 0) this.#leftOver.delete(topic)
-      else if (this.#leftOver.size < 10 * inside.settings.limits.maxOffers && isPublishable(topic)) this.#leftOver.add(topic)
+      else if (this.#leftOver.size < 10 * internals.settings.limits.maxOffers && isPublishable(topic)) this.#leftOver.add(topic)
       return this.clearLeftOvers()
     }
     if (election.role !== 'active' || (retained && payload.equals(formatPayload(this.#live.get(topic))))) return
@@ -61,12 +61,12 @@ export class VariableBridge {
   }
 
   #onValue(name: string, value: unknown, stale: boolean): void {
-    const { names, election, inside } = this.context
+    const { names, election, internals } = this.context
     let topic
     try {
       topic = names.topicOf('vars', name)
     } catch (thrown) {
-      return inside.reporter.refusal(toPinetError(thrown, 'INVALID'))
+      return internals.reporter.refusal(toPinetError(thrown, 'INVALID'))
     }
     if (stale) this.#live.delete(topic)
     else this.#live.set(topic, value)

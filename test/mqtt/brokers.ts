@@ -65,12 +65,13 @@ export async function gatewayOn(peer, options) {
 }
 
 /** An MQTT client that hears everything under a prefix. Its methods take topics without the prefix. */
-export async function clientOf(url, prefix, options = {}) {
+export async function clientOf(url, prefix, options = {}, beforeSubscribing?) {
   const client = await mqtt.connectAsync(url, { reconnectPeriod: 0, writeCache: false, ...options }, false)
   onTestFinished(() => void client.end(true))
   client.on('error', () => {}).stream.setNoDelay?.(true)
   const heard = []
   client.on('message', (topic, payload, packet) => heard.push({ topic: topic.slice(prefix.length + 1), text: `${payload}`, packet }))
+  await beforeSubscribing?.(client)
   await client.subscribeAsync(`${prefix}/#`)
   const on = (topic) => heard.filter((message) => message.topic === topic).map(({ text }) => text)
   return {
@@ -85,12 +86,16 @@ export async function clientOf(url, prefix, options = {}) {
 
 /** What a new subscriber gets from the broker's store. */
 export async function retainedAt(url, prefix) {
-  const { client, heard, publish, on } = await clientOf(url, prefix)
   const mark = `mark/${newPrefix()}`
-  await publish(mark, 'end')
+  // Mosquitto sends its store ahead of any later message. aedes takes its time, and sends the newest last.
+  const { client, heard, publish, on } = await clientOf(url, prefix, {}, (early) =>
+    early.publishAsync(`${prefix}/${mark}`, 'end', { retain: true, qos: 2 }))
   await until(() => on(mark).length > 0)
-  client.end(true)
-  return Object.fromEntries(heard.filter(({ packet }) => packet.retain).map(({ topic, text }) => [topic, text]))
+  await publish(mark, '', { retain: true })
+  await until(() => on(mark).length > 1)
+  await client.endAsync()
+  const stored = heard.filter(({ topic, packet }) => packet.retain && topic !== mark)
+  return Object.fromEntries(stored.map(({ topic, text }) => [topic, text]))
 }
 
 /** Runs mosquitto_pub or mosquitto_sub to its end, and gives its lines. */

@@ -47,7 +47,7 @@ test('connections, subscriptions and retained messages are bounded, and no sessi
   await client.subscribeAsync('own/more')
   const [second, third] = [await socketTo(url), await socketTo(url)]
   await until(() => third.destroyed)
-  second.destroy()
+  await once(second.end(), 'close')
   expect(errors).toMatchObject([{ code: 'OVERLOADED', message: expect.stringContaining('maxInbound') }])
   for (const topic of ['a', 'a', 'a', 'b', 'c']) void publish(topic, Buffer.alloc(900_000), { retain: true }).catch(() => {})
   await until(() => !client.connected)
@@ -59,12 +59,12 @@ test('connections, subscriptions and retained messages are bounded, and no sessi
 test('a new subscriber ends on the newest values, though they change as it gets the stored ones', async () => {
   const { peer, url } = await setUp()
   const cells = range(200).map((i) => peer.vars.define(`cell.${i}`, 'old'))
-  await until(async () => Object.keys(await retainedAt(url, 'pinet')).length > 200)
+  await expect.poll(async () => Object.keys(await retainedAt(url, 'pinet'))).toHaveLength(201)
   const { heard, last } = await clientOf(url, 'pinet')
   for (const cell of cells) void cell.set('new')
   await until(() => heard.filter(({ text }) => text === '"new"').length >= 200)
   // The store is given out in turn, so this second subscriber's is done after the first's.
-  await until(async () => Object.keys(await retainedAt(url, 'pinet')).length > 200)
+  await retainedAt(url, 'pinet')
   expect(new Set(range(200).map((i) => last(`vars/cell/${i}`)))).toEqual(new Set(['"new"']))
 })
 

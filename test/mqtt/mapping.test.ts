@@ -15,7 +15,9 @@ async function setUp(kind, options = {}) {
     await announced(car)
     const gateway = await gatewayOn(pit, { ...where, prefix, ...settings })
     const url = gateway.addresses[0] ?? broker.url
-    return { gateway, url, ...await clientOf(url, prefix, { protocolVersion: kind === '5' ? 5 : 4 }) }
+    const client = await clientOf(url, prefix, { protocolVersion: kind === '5' ? 5 : 4 })
+    await until(() => client.last('status'))
+    return { gateway, url, ...client }
   }
   return { network, car, pit, prefix, start }
 }
@@ -152,7 +154,7 @@ describe.each(['5', '3.1.1', 'embedded'])('through %s', (kind) => {
     expect(heard.map(({ topic, text }) => topic + text).join()).not.toMatch(/secret|opem/)
   })
 
-  test.each(['close'])('%s delivers what was published, and the answers that are under way', async (how) => {
+  test.each(['close', 'stop'])('%s delivers what was published, and the answers that are under way', async (how) => {
     const { pit, start } = await setUp(kind)
     const answer = Promise.withResolvers()
     let isCalled = false

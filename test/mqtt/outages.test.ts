@@ -73,6 +73,15 @@ test('a stalled broker costs bounded memory, each loss is counted, and the newes
   expect([proxy.bytes.up < 300_000, on('vars/speed').length < 5]).toEqual([true, true])
 })
 
+test('a publisher on the gateway\'s peer that awaits is slowed to the broker\'s pace, and loses nothing', async () => {
+  const { peer, errors, prefix } = await setUp({ limits: { replayBytes: 200_000 }, deadAfterMs: 60_000 })
+  const [{ on }, proxy] = [await clientOf(broker.url, prefix), await proxyTo(broker.url)]
+  await gatewayOn(peer, { connect: proxy.address, prefix })
+  proxy.delay(5)
+  for (let i = 0; i < 300; i++) await peer.publish('log', 'x'.repeat(5000))
+  await expect.poll(() => [on('topics/log').length, errors]).toEqual([300, []])
+})
+
 test('a broker that stays silent is given up, reported and dialled again', async () => {
   const { peer, errors, prefix, speed } = await setUp({ deadAfterMs: 400 })
   const proxy = await proxyTo(broker.url)

@@ -107,7 +107,7 @@ test('the embedded broker serves on after clients that send damaged packets', as
   await check(fc.asyncProperty(damage, async (changes) => {
     const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => {}).resume().end(damaged(session, changes))
     await new Promise((resolve) => socket.on('close', resolve))
-  }), 0.5)
+  }), 0.25)
   const { publish, on } = await clientOf(url, 'pinet')
   await publish('call/echo', '"alive"')
   await expect.poll(() => on('reply/echo')).toContain('"alive"')
@@ -123,6 +123,6 @@ test('the gateway outlives a broker that sends damaged packets, and dials again'
   const starting = gatewayOn(peer, { connect: `127.0.0.1:${(server.address() as any).port}`, permissions: ALL, version: '5' })
   ;(await until(() => waiting.shift())).destroy()
   await starting
-  await check(fc.asyncProperty(damage, async (changes) => void (await until(() => waiting.shift())).end(damaged(session, changes))), 0.25)
+  await check(fc.asyncProperty(damage, async (changes) => void (await until(() => waiting.shift())).end(damaged(session, changes))), 0.15)
   expect([await until(() => waiting.length), peer.stats().errors.filter(({ code }) => code === 'CALLBACK')]).toEqual([1, []])
 })

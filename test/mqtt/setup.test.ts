@@ -16,8 +16,8 @@ let caFile
 
 /** `car` may use every topic, and `narrow` only some. */
 const broker = sharedMosquitto((file, folder) => {
-  const passwords = file('passwords', `car:${PASSWORD}\nnarrow:${PASSWORD}\n`)
-  execFileSync('mosquitto_passwd', ['-U', passwords])
+  const passwords = file('passwords', '')
+  for (const user of ['car', 'narrow']) execFileSync('mosquitto_passwd', ['-b', passwords, user, PASSWORD])
   caFile = file('cert.pem', cert)
   return [
     `password_file ${passwords}`,
