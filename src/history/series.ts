@@ -1,5 +1,6 @@
 import { KiB } from '../base/limits.ts'
 import { Queue } from '../base/queue.ts'
+import { withoutGuard } from '../codec/index.ts'
 import { Block, Cursor } from './block.ts'
 
 const SMALLEST_BLOCK = 256
@@ -57,7 +58,8 @@ export class Series {
     budget.series.add(this)
   }
 
-  add(time: number, payload: Uint8Array): void {
+  add(time: number, encoded: Uint8Array): void {
+    const payload = withoutGuard(encoded)
     const newest = this.#blocks.at(this.#blocks.length - 1)
     if (newest?.hasRoomFor(payload) === true) return newest.add(time, payload)
     this.#completeAfter ??= time

@@ -16,7 +16,7 @@ test('gives every value, exact and in order, also those set before its code has 
   const { car, pit } = await pair()
   const values = [
     ...[0, -0, 0.1, NaN, -Infinity, 2 ** 53 - 1, -(2 ** 40), 10n ** 30n, 'é', '', null, undefined, true, new Date(5)],
-    ...[{ a: [1, { b: 2.5 }] }, new Map([[1, new Set([2])]]), noise(40_000)],
+    ...[{ a: [1, { b: 2.5 }] }, new Map([[1, new Set([2])]]), noise(40_000), new Float32Array([1.5]), new RangeError('hot')],
     ...range(3000).map(Math.sin)
   ]
   const start = Date.now()

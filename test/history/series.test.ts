@@ -25,6 +25,10 @@ test('200 floats at 50 Hz for 10 minutes take half of the default limit at most,
   expect(read(series, 69_999 * 20, {})).toHaveLength(30_001)
 })
 
+test('a small typed array takes little more than its bytes', () => {
+  expect(seriesOf(range(10_000).map((i) => Float32Array.of(i, i, i))).bytes).toBeLessThan(10_000 * 30)
+})
+
 test('a selection has exactly its stretch, and says from when on nothing is missing', () => {
   const series = seriesOf(range(5000), 50_010)
   const time = 4999 * 20

@@ -47,7 +47,8 @@ describe.each(meshes)('$title', ({ line, listen }) => {
       peer.handle('count', async function* (count) { yield* range(count) })
       await announced(peer)
     }
-    for (const [caller, { name: to }] of [[left, right], [right, left], [left, middle], [middle, left], [right, middle], [middle, right]]) {
+    const pairs = [[left, right], [left, middle], [right, middle]]
+    for (const [caller, { name: to }] of [...pairs, ...pairs.map((pair) => pair.toReversed())]) {
       expect(await caller.call('echo', VALUES, { to })).toEqual(VALUES)
       for (const large of [Buffer.from(noise(150_000)), Buffer.alloc(150_000)]) {
         expect(large.equals(await caller.call('echo', large, { to }))).toBe(true)
