@@ -1,5 +1,8 @@
-import { fork, spawn } from 'node:child_process'
+import { fork, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 
 const children = new Set()
 process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')))
@@ -10,13 +13,15 @@ function track(child) {
   return child.on('exit', () => children.delete(child))
 }
 
+const stop = (child) => children.has(child) && child.kill('SIGKILL') && once(child, 'exit')
+
 export async function stopAll() {
-  await Promise.all([...children].map((child) => child.kill('SIGKILL') && once(child, 'exit')))
+  await Promise.all([...children].map(stop))
 }
 
 /** A process with one node of a system in it. `ask(job, argument)` runs one of the jobs of worker.js there. */
 export async function startNode(system, options = {}) {
-  const child = track(fork(new URL('worker.js', import.meta.url), { execArgv: ['--expose-gc'] }))
+  const child = track(fork(new URL('worker.js', import.meta.url), { execArgv: ['--expose-gc'], serialization: 'advanced' }))
   const waiting = new Map()
   let serial = 0
   child.on('message', ({ id, result, error }) => {
@@ -28,7 +33,32 @@ export async function startNode(system, options = {}) {
     waiting.set(++serial, { resolve, reject })
     child.send({ id: serial, job, argument })
   })
-  return { ask, address: await ask('start', { system, options }) }
+  return { ask, close: () => stop(child), address: await ask('start', { system, options }) }
+}
+
+/** Debian's Mosquitto on this loopback address, with topic aliases enough for every variable. */
+export function startMosquitto(address) {
+  const folder = mkdtempSync(join(tmpdir(), 'pinet-mosquitto-'))
+  const settings = [`listener ${new URL(address).port} 127.0.0.1`, 'allow_anonymous true', 'max_topic_alias 65535', 'set_tcp_nodelay true']
+  writeFileSync(join(folder, 'mosquitto.conf'), `${settings.join('\n')}\n`)
+  const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` }
+  const child = track(spawn('mosquitto', ['-c', join(folder, 'mosquitto.conf')], { env }))
+  return new Promise((resolve, reject) => {
+    let log = ''
+    child.on('error', () => {
+      children.delete(child)
+      reject(new Error('The benchmark needs mosquitto on the PATH: apt-get install mosquitto'))
+    })
+    child.on('exit', () => reject(new Error(`Mosquitto ended: ${log}`)))
+    child.stderr.on('data', (chunk) => /running/.test(log += chunk) && resolve({ address, close: () => stop(child) }))
+  }).finally(() => rmSync(folder, { recursive: true }))
+}
+
+/** Without NATS the other contenders still run, and the report says that it is missing. */
+export function hasNats(results) {
+  const isThere = spawnSync('nats-server', ['--version']).status === 0
+  if (!isThere) results.notes.add('NATS was left out, since nats-server is not on the PATH: apt-get install nats-server')
+  return isThere
 }
 
 /** Resolves with the address of a new nats-server on loopback. */
@@ -36,10 +66,7 @@ export function startNatsServer() {
   const child = track(spawn('nats-server', ['--addr', '127.0.0.1', '--port', '-1']))
   return new Promise((resolve, reject) => {
     let log = ''
-    child.on('error', () => {
-      children.delete(child)
-      reject(new Error('The benchmark needs nats-server on the PATH: apt-get install nats-server'))
-    })
+    child.on('exit', () => reject(new Error(`nats-server ended: ${log}`)))
     child.stderr.on('data', (chunk) => {
       const [, address] = /client connections on (\S+)[^]*ready/.exec(log += chunk) ?? []
       if (address) resolve(address)
@@ -57,8 +84,7 @@ export async function startStar(system, count, options = {}) {
 
 /** Nodes in a ring with chords, four links each. */
 export async function startRing(system, count, options = {}) {
-  const nodes = []
-  while (nodes.length < count) nodes.push(await startNode(system, { ...options, serve: true, connect: [] }))
+  const nodes = await Promise.all(Array.from({ length: count }, () => startNode(system, { ...options, serve: true, connect: [] })))
   for (const [i, node] of nodes.entries()) for (const step of [1, 4]) await node.ask('dial', nodes[(i + step) % count].address)
   return nodes
 }

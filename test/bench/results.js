@@ -9,6 +9,7 @@ export function quantile(values, q) {
 export class Results {
   rows = []
   goals = []
+  notes = new Set()
 
   constructor(rounds) {
     this.rounds = rounds
@@ -40,6 +41,26 @@ export class Results {
     return medians
   }
 
+  /** A measurement that is made once. */
+  record(work, system, sample) {
+    for (const [unit, value] of Object.entries(sample)) this.rows.push({ work, system, unit, median: value, min: value, max: value })
+  }
+
+  /** The other figures took minutes to get, and still stand. */
+  fail(what, error) {
+    console.error(`${what} failed: ${error.stack}`)
+    this.notes.add(`${what} failed: ${error.message.split('\n')[0]}`)
+    process.exitCode = 1
+  }
+
+  /** Judges pinet-mesh against whichever Socket.IO set-up was faster in this row. */
+  againstSocketIo(work, medians, unit, bound, aim) {
+    const [rival] = ['Socket.IO', 'Socket.IO, TLS'].sort((a, b) => medians[b][unit] - medians[a][unit])
+    const ratio = medians[PINET][unit] / medians[rival][unit]
+    this.atLeast(`${work} ÷ the faster Socket.IO (${rival === 'Socket.IO' ? 'plain' : 'TLS'})`, ratio, bound)
+    if (aim !== undefined) this.atLeast('The same, as an aim', ratio, aim)
+  }
+
   atLeast(goal, value, bound) {
     this.goals.push({ goal, value, bound: `≥ ${bound}`, met: value >= bound })
   }
@@ -58,10 +79,10 @@ function table(head, rows) {
 }
 
 /** Markdown, which also reads well in a terminal. */
-export function formatReport({ machine, rounds, rows, goals }) {
+export function formatReport({ machine, rounds, rows, goals, notes }) {
   const measured = table(['Work', 'System', 'Median', 'Range'], rows.map(({ work, system, unit, median, min, max }, i) =>
     [work === rows[i - 1]?.work ? '' : work, system, `${figure(median)} ${unit}`, min === max ? '' : `${figure(min)}–${figure(max)}`]))
   const judged = table(['Goal', 'Measured', 'Wanted', 'Met'], goals.map(({ goal, value, bound, met }) =>
     [goal, figure(value), bound, met ? 'yes' : 'NO']))
-  return `${machine}, ${rounds} rounds\n\n${measured}\n\n${judged}`
+  return [`${machine}, ${rounds} rounds`, measured, judged, ...notes].join('\n\n')
 }

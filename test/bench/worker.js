@@ -74,6 +74,16 @@ const jobs = {
     for (let n = 0; n < count; n++) if ((await node.get(`${prefix}-${n}`))?.n !== n) throw new Error(`Key ${n} is wrong`)
   },
 
+  cpuMs() {
+    const { user, system } = process.cpuUsage()
+    return (user + system) / 1000
+  },
+  memory() {
+    // Buffers are freed after the collection that finds them.
+    for (let i = 0; i < 2; i++) globalThis.gc()
+    const { rss, heapUsed, arrayBuffers } = process.memoryUsage()
+    return { resident: rss, used: heapUsed + arrayBuffers }
+  },
   async idle(ms) {
     const before = process.cpuUsage()
     await sleep(ms)

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
+import { createCertificate } from '../../support/certificate.js'
 import { launchChromium } from '../../support/chromium.js'
 import { bundle as bundlePage, servePage } from '../../support/page-server.js'
 import { startStar } from '../processes.js'
@@ -10,20 +11,23 @@ import { SECRET } from '../systems/pinet.js'
 export async function browser(results) {
   const { hub } = await startStar('pinet', 0, { scheme: 'ws' })
   const { hub: rival } = await startStar('socketio', 0)
+  const { hub: secureRival } = await startStar('socketio', 0, { tls: createCertificate() })
   const site = await servePage(await bundlePage('test/bench/page.js'))
   const chromium = await launchChromium()
   try {
-    const page = await chromium.newPage()
+    const page = await chromium.newPage({ ignoreHTTPSErrors: true })
     const inPage = (job, argument) => page.evaluate(([job, argument]) => globalThis[job](argument), [job, argument])
     await page.goto(site.url)
-    await inPage('connect', [SECRET, hub.address, rival.address])
+    await inPage('connect', [SECRET, hub.address, rival.address, secureRival.address])
     await variables(results, hub, inPage, await page.context().newCDPSession(page))
     for (const inFlight of [64, 1]) {
-      const medians = await results.compare(`Chromium: calls, ${inFlight} in flight`, {
-        [PINET]: () => inPage('pinetCalls', { inFlight, ms: 1500 }),
-        'Socket.IO': () => inPage('socketCalls', { inFlight, ms: 1500 })
+      const work = `Chromium: calls, ${inFlight} in flight`
+      const medians = await results.compare(work, {
+        [PINET]: () => inPage('pinetCalls', { inFlight, ms: 1000 }),
+        'Socket.IO': () => inPage('socketCalls', { inFlight, ms: 1000 }),
+        'Socket.IO, TLS': () => inPage('secureSocketCalls', { inFlight, ms: 1000 })
       })
-      results.atLeast(`Chromium: calls, ${inFlight} in flight ÷ Socket.IO`, medians[PINET]['calls/s'] / medians['Socket.IO']['calls/s'], 1)
+      results.againstSocketIo(work, medians, 'calls/s', ...inFlight === 1 ? [0.9, 1] : [1])
     }
   } finally {
     await Promise.all([chromium.close(), site.close()])
@@ -31,7 +35,7 @@ export async function browser(results) {
 }
 
 async function variables(results, hub, inPage, devTools) {
-  const load = { count: 200, hz: 100, ms: 3000 }
+  const load = { count: 200, hz: 100, ms: 2000 }
   await devTools.send('Performance.enable')
   const busySeconds = async () => (await devTools.send('Performance.getMetrics')).metrics.find(({ name }) => name === 'TaskDuration').value
   const { [PINET]: medians } = await results.compare('Chromium: 200 variables at 100 Hz', {

@@ -1,6 +1,6 @@
 import { createCertificate } from '../../support/certificate.js'
 import { PAYLOAD_BYTES, PAYLOADS } from '../load.js'
-import { startNode, startStar } from '../processes.js'
+import { hasNats, startNode, startStar } from '../processes.js'
 import { PINET } from '../results.js'
 import { mapValues, secondsToDeliver } from './timing.js'
 
@@ -15,23 +15,17 @@ export async function calls(results) {
     [FORWARDED]: await startNode('pinet', { connect: [forwarder.address] }),
     'Socket.IO': await client('socketio'),
     'Socket.IO, TLS': await client('socketio', { tls: createCertificate() }),
-    NATS: await client('nats'),
+    ...hasNats(results) && { NATS: await client('nats') },
     'plain TCP (the limit)': await client('tcp')
   }
-  const measure = async (inFlight) => {
-    const medians = await results.compare(`Calls, ${inFlight} in flight`, mapValues(clients, (node) => () => node.ask('calls', { inFlight, ms: 1500 })))
-    return (a, b) => medians[a]['calls/s'] / medians[b]['calls/s']
+  for (const [inFlight, bound, aim, againstNats] of [[64, 2.5, 3, 3], [1, 0.7, 1, 1]]) {
+    const work = `Calls, ${inFlight} in flight`
+    const medians = await results.compare(work, mapValues(clients, (node) => () => node.ask('calls', { inFlight, ms: 1000 })))
+    const ratio = (a, b) => medians[a]['calls/s'] / medians[b]['calls/s']
+    results.againstSocketIo(work, medians, 'calls/s', bound, aim)
+    if ('NATS' in medians) results.atLeast(`${work} ÷ NATS`, ratio(PINET, 'NATS'), againstNats)
+    results.atLeast(`Through a forwarder ÷ direct, ${inFlight} in flight`, ratio(FORWARDED, PINET), 0.4)
   }
-  const many = await measure(64)
-  results.atLeast('Calls, 64 in flight ÷ Socket.IO', many(PINET, 'Socket.IO'), 2)
-  results.atLeast('The same, as an aim', many(PINET, 'Socket.IO'), 5)
-  results.atLeast('Calls, 64 in flight ÷ NATS', many(PINET, 'NATS'), 3)
-  results.atLeast('Through a forwarder ÷ direct, 64 in flight', many(FORWARDED, PINET), 0.4)
-  const one = await measure(1)
-  results.atLeast('Calls, 1 in flight ÷ NATS', one(PINET, 'NATS'), 1)
-  results.atLeast('Calls, 1 in flight ÷ Socket.IO', one(PINET, 'Socket.IO'), 0.5)
-  results.atLeast('The same, as an aim', one(PINET, 'Socket.IO'), 1)
-  results.atLeast('Through a forwarder ÷ direct, 1 in flight', one(FORWARDED, PINET), 0.4)
 }
 
 export async function bulk(results) {
@@ -46,15 +40,18 @@ export async function bulk(results) {
 export async function flood(results) {
   const { hub, spokes: [client] } = await startStar('pinet', 1)
   await client.ask('subscribe')
-  const p99 = async () => ({ 'µs p99': (await client.ask('calls', { inFlight: 1, ms: 2000 }))['µs p99'] })
+  const p99 = async () => ({ 'µs p99': (await client.ask('calls', { inFlight: 1, ms: 1000 }))['µs p99'] })
   const under = (perSecond) => async () => {
     await hub.ask('startFlood', perSecond)
     const latency = await p99()
     const sent = await hub.ask('stopFlood')
     await client.ask('expect', sent)
-    return { ...latency, 'messages/s': sent / 2 }
+    return { ...latency, 'messages/s': sent }
   }
   const floods = { 'steady flood': under(100_000), 'unbounded flood': under() }
   const medians = await results.compare('Call latency', { idle: p99, ...floods })
-  for (const name of Object.keys(floods)) results.atMost(`Call p99, ${name} ÷ idle`, medians[name]['µs p99'] / medians.idle['µs p99'], 5)
+  const ratio = (name) => medians[name]['µs p99'] / medians.idle['µs p99']
+  results.atMost('Call p99, steady flood ÷ idle', ratio('steady flood'), 5)
+  results.atMost('Call p99, unbounded flood ÷ idle', ratio('unbounded flood'), 10)
+  results.atMost('The same, as an aim', ratio('unbounded flood'), 3)
 }

@@ -8,8 +8,8 @@ const BARE = 'bare libp2p node'
 
 export async function idle(results) {
   const stars = { [PINET]: await startStar('pinet', 4), [BARE]: await startStar('libp2p', 4) }
-  await sleep(5000)
-  const medians = await results.compare('Idle with 4 links', mapValues(stars, ({ hub }) => () => hub.ask('idle', 4000)), { warmUps: 0 })
+  await sleep(3000)
+  const medians = await results.compare('Idle with 4 links', mapValues(stars, ({ hub }) => () => hub.ask('idle', 3000)), { warmUps: 0 })
   results.atMost('Idle, % of a core', medians[PINET]['% of a core'], 1)
   results.atMost('Idle, MB above a bare node', medians[PINET]['MB resident'] - medians[BARE]['MB resident'], 15)
 }

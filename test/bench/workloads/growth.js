@@ -36,7 +36,7 @@ async function crowd(total) {
 
 export async function peers(results) {
   const sizes = { '10 peers': () => crowd(10), '100 peers': () => crowd(100) }
-  const medians = await results.compare('Growth: peers', sizes, { rounds: Math.min(3, results.rounds), warmUps: 0 })
+  const medians = await results.compare('Growth: peers', sizes, { rounds: Math.ceil(results.rounds / 3), warmUps: 0 })
   judge(results, 'peers', medians, ['ms to converge', 'idle bytes/s a peer', 'bytes a broadcast'])
 }
 
@@ -68,6 +68,6 @@ export async function keys(results) {
     }
     await stopAll()
     return times
-  }), { rounds: Math.min(3, results.rounds), warmUps: 0 })
+  }), { rounds: Math.ceil(results.rounds / 3), warmUps: 0 })
   judge(results, 'keys', medians, ['ms to set', 'ms to list'])
 }
