@@ -1,5 +1,5 @@
 import type { Action } from './context.ts'
-import { ADMISSION, CONNECTION, type FlagName, LISTENING } from './flags.ts'
+import { ADMISSION, CONNECTION, type FlagName, GATEWAYS, LISTENING, RIGHTS } from './flags.ts'
 
 export interface Command {
   /** `<needed>` and `[optional]` ones, in order. */
@@ -25,8 +25,13 @@ const TABLE: Record<string, Command> = {
     summary: 'Run a peer for others to connect to, which stores DHT data',
     details: 'Prints its addresses. With a secret or --open it listens on every interface, on TCP port 4000 and ' +
       'WebSocket port 4001. With neither, only on tcp://127.0.0.1:4000.',
-    flags: [...LISTENING, 'data-dir', ...CONNECTION.filter((flag) => flag !== 'invite-file')],
-    examples: ['up', 'up --secret-file mesh.secret --name seed --data-dir /var/lib/pinet'],
+    flags: [...LISTENING, 'data-dir', 'serve', ...GATEWAYS, ...CONNECTION.filter((flag) => flag !== 'invite-file')],
+    examples: [
+      'up',
+      'up --secret-file mesh.secret --name seed --data-dir /var/lib/pinet',
+      'up --secret-file mesh.secret --serve dashboard',
+      'up --mqtt-listen 127.0.0.1:1883 --read \'**\' --write cruise.limit'
+    ],
     endless: true,
     load: async () => (await import('./commands/up.ts')).up
   },
@@ -42,7 +47,7 @@ const TABLE: Record<string, Command> = {
     operands: '',
     summary: 'Make an invite that lets a guest do only some things',
     details: `Needs the secret, but no connection. ${PATTERNS}`,
-    flags: ['call', 'publish', 'subscribe', 'read', 'write', 'secret-file', 'network'],
+    flags: [...RIGHTS, 'secret-file', 'network'],
     examples: ['invite --read speed --subscribe \'motor.**\' > spectator.invite'],
     load: async () => (await import('./commands/invite.ts')).invite
   },
@@ -193,7 +198,8 @@ const TABLE: Record<string, Command> = {
   record: {
     operands: '<file>',
     summary: 'Save topics and variables to a file, as JSON Lines',
-    details: `Records everything, unless --topic or --variable chooses. "-" is standard output. ${PATTERNS}`,
+    details: 'Records everything, unless --topic or --variable chooses, and fills an outage from the history that ' +
+      `owners keep. "-" is standard output. ${PATTERNS}`,
     flags: ['topic', 'variable', 'from', 'count', 'for', 'force', ...CONNECTION],
     examples: ['record lap.jsonl', 'record battery.jsonl --variable \'battery.**\' --for 10m'],
     endless: true,
@@ -207,6 +213,15 @@ const TABLE: Record<string, Command> = {
     flags: ['speed', 'loop', 'from', 'writable', ...LISTENING, ...CONNECTION],
     examples: ['replay lap.jsonl --listen ws://127.0.0.1:4001 --loop'],
     load: async () => (await import('./commands/replay.ts')).replay
+  },
+  export: {
+    operands: '<recording> <file>',
+    summary: 'Convert a recording to MCAP or CSV',
+    details: 'The name of the new file ends in .mcap, for Foxglove and PlotJuggler, or in .csv. It takes everything, ' +
+      `unless --topic or --variable chooses. "-" reads standard input. ${PATTERNS}`,
+    flags: ['topic', 'variable', 'from', 'time', 'force'],
+    examples: ['export lap.jsonl lap.mcap', 'export lap.jsonl battery.csv --variable \'battery.**\' --time iso'],
+    load: async () => (await import('./commands/export.ts')).exportRecording
   },
   inspect: {
     operands: '',

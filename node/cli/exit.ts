@@ -20,6 +20,7 @@ const EXITS: Readonly<Partial<Record<ErrorCode, Exit>>> = {
 const CURES: ReadonlyArray<readonly [string, string]> = [
   ['Set `secret`, or `open: true` to allow that.', 'Set PINET_SECRET (see "pinet keygen"), or allow that with --open.'],
   ['Set `secret` or `open: true`.', 'Set PINET_SECRET (see "pinet keygen"), or allow that with --open.'],
+  ['set `open: true` with `permissions`', 'give --gateway-open with rights such as --read'],
   ['Set `secret`.', 'Set PINET_SECRET, or give --secret-file.'],
   ['Give both the same `secret`.', 'Give the mesh\'s secret in PINET_SECRET or with --secret-file.'],
   ['Give both the same `network`.', 'Give the mesh\'s network with --network.'],

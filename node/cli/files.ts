@@ -6,6 +6,7 @@ import { invalid, messageOf, PinetError, quote } from '../../src/base/errors.ts'
 import type { Context } from './context.ts'
 
 export const STDIN = 'standard input'
+export const EXISTS_CURE = 'Choose another name, or replace it with --force.'
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: 'there is no such file or folder',

@@ -28,14 +28,35 @@ const TABLE = {
   cert: { value: 'file', help: 'The certificate of a wss:// listener, as PEM' },
   key: { value: 'file', help: 'Its private key, as PEM' },
   'data-dir': { value: 'folder', help: 'Keeps identity, DHT data and revocations' },
+  serve: { value: 'folder', help: 'Serve its files on the WebSocket port' },
   group: { value: 'name', help: 'A label that other peers can filter by' },
   hub: { help: 'Mark this peer as a hub' },
 
-  call: { value: 'pattern', repeats: true, help: 'Handlers that the guest may call' },
+  call: { value: 'pattern', repeats: true, help: 'Handlers that the other side may call' },
   publish: { value: 'pattern', repeats: true, help: 'Topics that it may publish' },
   subscribe: { value: 'pattern', repeats: true, help: 'Topics that it may subscribe to' },
   read: { value: 'pattern', repeats: true, help: 'Variables that it may get and watch' },
   write: { value: 'pattern', repeats: true, help: 'Variables that it may set' },
+
+  'mqtt-connect': { value: 'url', help: 'Join an MQTT broker, such as mqtt://pit:1883' },
+  'mqtt-listen': { value: 'address', repeats: true, help: 'Run an MQTT broker' },
+  'mqtt-prefix': { value: 'topic', help: 'The root of its MQTT topics (default pinet)' },
+  'mqtt-user': { value: 'name', help: 'The MQTT user name' },
+  'mqtt-password-file': { value: 'file', help: 'Its password, or set PINET_MQTT_PASSWORD' },
+  'mqtt-ca': { value: 'file', help: 'The authority to trust for mqtts://, as PEM' },
+  'mqtt-cert': { value: 'file', help: 'The certificate to show over mqtts://, as PEM' },
+  'mqtt-key': { value: 'file', help: 'Its private key, as PEM' },
+  'mqtt-version': { value: '3.1.1|5', help: 'What to speak to a broker (default: the best)' },
+  'pinet-listen': { value: 'address', repeats: true, help: 'Be a PiNet server' },
+  'pinet-connect': { value: 'address', repeats: true, help: 'Dial a PiNet server' },
+  'p2pnetwork-listen': { value: 'address', repeats: true, help: 'Accept p2pnetwork nodes' },
+  'p2pnetwork-connect': { value: 'address', repeats: true, help: 'Dial a p2pnetwork node' },
+  'py2p-listen': { value: 'address', repeats: true, help: 'Accept py2p and js2p nodes' },
+  'py2p-connect': { value: 'address', repeats: true, help: 'Dial a py2p or js2p node' },
+  'py2p-subnet': { value: 'name', help: 'Their subnet (default mesh)' },
+  'appnet-listen': { value: 'address', repeats: true, help: 'Accept app-net programs' },
+  'appnet-connect': { value: 'address', repeats: true, help: 'Dial an app-net program' },
+  'gateway-open': { help: 'Let gateways listen beyond loopback' },
 
   to: { value: 'peer', help: 'Ask this peer, not the nearest that can answer' },
   from: { value: 'peer', help: 'Only what comes from this peer' },
@@ -46,9 +67,10 @@ const TABLE = {
   interval: { value: 'time', help: 'The time between pings (default 1s)' },
   'max-hz': { value: 'number', help: 'At most this many values a second of each variable' },
 
-  topic: { value: 'pattern', repeats: true, help: 'Record these topics' },
-  variable: { value: 'pattern', repeats: true, help: 'Record these variables' },
+  topic: { value: 'pattern', repeats: true, help: 'Take these topics' },
+  variable: { value: 'pattern', repeats: true, help: 'Take these variables' },
   force: { help: 'Replace the file if it exists' },
+  time: { value: 'elapsed|unix|iso', help: 'The time in CSV (default: elapsed seconds)' },
   speed: { value: 'factor', help: '2 plays twice as fast, 0.5 half as fast' },
   loop: { help: 'Start again at the end, until Ctrl-C' },
   writable: { help: 'Let other peers set the replayed variables' },
@@ -65,3 +87,9 @@ export const FLAGS: Readonly<Record<FlagName, Flag>> = TABLE
 export const ADMISSION: readonly FlagName[] = ['secret-file', 'invite-file', 'network', 'ca', 'sign', 'timeout']
 export const CONNECTION: readonly FlagName[] = ['connect', 'discover', ...ADMISSION, 'open', 'name']
 export const LISTENING: readonly FlagName[] = ['listen', 'announce', 'cert', 'key', 'group', 'hub']
+export const RIGHTS = ['call', 'publish', 'subscribe', 'read', 'write'] as const
+export const GATEWAYS: readonly FlagName[] = [
+  'mqtt-connect', 'mqtt-listen', 'mqtt-prefix', 'mqtt-user', 'mqtt-password-file', 'mqtt-ca', 'mqtt-cert', 'mqtt-key',
+  'mqtt-version', 'pinet-listen', 'pinet-connect', 'p2pnetwork-listen', 'p2pnetwork-connect', 'py2p-listen',
+  'py2p-connect', 'py2p-subnet', 'appnet-listen', 'appnet-connect', 'gateway-open', ...RIGHTS
+]

@@ -1,5 +1,5 @@
 import { type Command, COMMANDS, commandsUnder } from './command-table.ts'
-import { CONNECTION, type FlagName, FLAGS } from './flags.ts'
+import { CONNECTION, type FlagName, FLAGS, GATEWAYS } from './flags.ts'
 
 const WIDTH = 79
 
@@ -31,13 +31,16 @@ function overview(): string[] {
 }
 
 function commandHelp(name: string, { operands, summary, details, flags, examples }: Command): string[] {
+  const ofGateways = flags.includes('gateway-open') ? GATEWAYS : []
+  const own = flags.filter((flag) => !CONNECTION.includes(flag) && !ofGateways.includes(flag))
   return [
     `${summary}.`,
     '',
     `Usage: pinet ${`${name} ${operands}`.trim()} [flags]`,
     ...details === undefined ? [] : ['', ...wrap(details, WIDTH)],
-    ...section('Flags', flagRows([...flags.filter((flag) => !CONNECTION.includes(flag)), 'json'])),
+    ...section('Flags', flagRows([...own, 'json'])),
     ...section('The mesh', flagRows(flags.filter((flag) => CONNECTION.includes(flag)))),
+    ...section('Gateways', flagRows(ofGateways)),
     '',
     'Examples:',
     ...examples.map((example) => `  pinet ${example}`)

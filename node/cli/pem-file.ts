@@ -21,8 +21,8 @@ export async function readPemFile(context: Context, flag: FlagName): Promise<str
     const rows = body.replace(/\\[rn]|\s/g, '').match(/.{1,64}/g) ?? []
     return [`-----BEGIN ${label}-----`, ...rows, `-----END ${label}-----\n`].join('\n')
   }).join('')
-  const fault = flag === 'key' ? faultOfKey(pem) : faultOfCertificate(pem)
-  // Only a wss:// address uses the file, and that then fails with OpenSSL's own words.
+  const fault = flag.endsWith('key') ? faultOfKey(pem) : faultOfCertificate(pem)
+  // Only an address with TLS uses the file, and that then fails with OpenSSL's own words.
   if (fault !== undefined) context.terminal.warn(`Cannot use ${what}: ${fault}.`)
   return fault === undefined ? pem : text
 }

@@ -29,18 +29,7 @@ export function parseValue(text: string, cure = 'Quote it for the shell, as in \
 /** A value for people. Text is bare, unless it could be taken for something else. */
 export function showValue(value: unknown, layout: 'line' | 'block' = 'line'): string {
   if (typeof value === 'string') return isPlainText(value) ? value : JSON.stringify(value)
-  dropStacks(value)
   return inspect(value, layout === 'line' ? ONE_LINE : WHOLE)
-}
-
-/** The stack of an error that came as a value says only where this process decoded it. */
-function dropStacks(value: unknown): void {
-  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return
-  if (value instanceof Error) {
-    value.stack = `${value.name}: ${value.message}`
-    dropStacks([value.cause, Reflect.get(value, 'errors')])
-  }
-  for (const item of value instanceof Map || value instanceof Set ? value : Object.values(value)) dropStacks(item)
 }
 
 function isPlainText(text: string): boolean {

@@ -19,11 +19,13 @@ export type RecordedLabels = Readonly<HistorySettings>
 export type Happening = { readonly from?: string } & (
   | { readonly topic: string, readonly data: unknown }
   | { readonly variable: string, readonly value: unknown }
-  | { readonly variable: string, readonly labels: RecordedLabels }
+  | { readonly name: string, readonly labels: RecordedLabels }
   /** The owner of this variable was lost. */
   | { readonly stale: string }
-  /** This many events are missing here, or an unknown number. With `variable`, values of it from `t` to `until`. */
-  | { readonly gap: number | null, readonly variable?: string, readonly until?: number }
+  /** That owner is back, and the value did not change meanwhile. */
+  | { readonly resumed: string }
+  /** This many events are missing here, or an unknown number. With `name`, values of that variable from `t` to `until`. */
+  | { readonly gap: number | null, readonly name?: string, readonly until?: number }
 )
 
 /** One line after the header. `t` is in milliseconds since the start. Lines are in time order only for each name. */
@@ -56,12 +58,11 @@ export function checkEvent(line: unknown): RecordedEvent {
   if (typeof stale === 'string') return { ...base, stale }
   if (typeof gap === 'number' || gap === null) {
     const { until } = line
-    const isHole = typeof variable === 'string' && typeof until === 'number' && until >= t && until < Infinity
-    return isHole ? { ...base, gap, variable, until } : { ...base, gap }
+    const isHole = typeof line.name === 'string' && typeof until === 'number' && until >= t && until < Infinity
+    return isHole ? { ...base, gap, name: String(line.name), until } : { ...base, gap }
   }
-  if (variable !== undefined && isObject(line.labels)) {
-    return { ...base, variable: name('variable', variable), labels: checkLabels(line.labels) }
-  }
+  if (typeof line.resumed === 'string') return { ...base, resumed: line.resumed }
+  if (isObject(line.labels)) return { ...base, name: name('variable', line.name), labels: checkLabels(line.labels) }
   throw invalid('An event needs "topic" and "data", or "variable" and "value".')
 }
 

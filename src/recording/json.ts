@@ -1,8 +1,8 @@
 import { isArray, isObject } from '../base/checks.ts'
 import { invalid, quote } from '../base/errors.ts'
 import { HIGHEST_LIMITS } from '../base/limits.ts'
+import { errorFromFields, fieldsOfError } from '../codec/error-fields.ts'
 import { describeBinary, fromBase64, reviveBinary, toBase64 } from './binary.ts'
-import { describeError, reviveError } from './errors.ts'
 import { escapeControls } from './text.ts'
 
 /**
@@ -37,7 +37,7 @@ function tag(value: unknown): unknown {
   if (value instanceof Date) return { $date: value.toJSON() }
   if (value instanceof Uint8Array) return { $bytes: toBase64(value) }
   if (value instanceof ArrayBuffer || ArrayBuffer.isView(value)) return { $object: tag(describeBinary(value)) }
-  if (value instanceof Error) return { $object: tag(describeError(value)) }
+  if (value instanceof Error) return { $object: { type: 'Error', fields: tag(fieldsOfError(value)) } }
   if (value instanceof Map) return { $map: tag([...value]) }
   if (value instanceof Set) return { $set: tag([...value]) }
   if (isArray(value)) return Array.from(value, tag)
@@ -81,10 +81,12 @@ function revive(name: string, body: unknown): unknown {
 }
 
 function reviveTyped(body: Record<string, unknown>): object {
-  const value = body.type === 'Error' ? reviveError(body) : reviveBinary(body)
+  const { type, fields } = body
+  if (type === 'Error' && isObject(fields) && typeof fields.message === 'string') return errorFromFields(fields)
+  const value = reviveBinary(body)
   if (value !== undefined) return value
-  const example = body.type === 'Error' ? new Error('too hot') : 'bytes' in body ? new ArrayBuffer(2) : Int16Array.of(1, -2)
-  throw invalid(`{"$object": …} with the type ${quote(body.type)} cannot hold this. Write it like ${toJson(example)}.`)
+  const example = type === 'Error' ? new Error('too hot') : 'bytes' in body ? new ArrayBuffer(2) : Int16Array.of(1, -2)
+  throw invalid(`{"$object": …} with the type ${quote(type)} cannot hold this. Write it like ${toJson(example)}.`)
 }
 
 /** A time needs its zone. `Date` alone would take 30 February for a day in March. */

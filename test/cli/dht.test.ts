@@ -1,21 +1,15 @@
 import { expect, test } from 'vitest'
-import { spawn, TCP } from '../support/peers.ts'
-import { car, jsonLines, pinet, scratch, start } from './pinet.ts'
-
-async function up(...flags) {
-  const child = start(['up', '--listen', TCP, '--name', 'seed', '--json', ...flags])
-  await child.printed(/is up/)
-  return { child, ...JSON.parse(child.streams.stdout) }
-}
+import { spawn } from '../support/peers.ts'
+import { car, jsonLines, pinet, scratch, start, up } from './pinet.ts'
 
 test('up stores the DHT, and keeps it and its identity in --data-dir', async () => {
   const folder = scratch()
-  const first = await up('--data-dir', folder)
+  const first = await up(['--data-dir', folder])
   const user = await spawn({ name: 'user', connect: first.addresses })
   await user.dht.set('lap', 3n)
   await first.child.printed(/user joined/)
   expect(await first.child.kill('SIGTERM')).toBe(0)
-  const second = await up('--data-dir', folder)
+  const second = await up(['--data-dir', folder])
   expect(second.id).toBe(first.id)
   expect((await pinet(['dht', 'get', 'lap', '-c', second.addresses[0]])).stdout).toBe('3n\n')
 })

@@ -29,6 +29,10 @@ export const EVERY_TYPE = {
   date: new Date('2026-05-01T10:00:00.250Z'),
   map: new Map<unknown, unknown>([[1, new Set(['a', 2n])]]),
   bytes: Uint8Array.of(0, 255),
+  frame: Float32Array.of(0.5, NaN),
+  buffer: Uint8Array.of(1, 2).buffer,
+  view: new DataView(Uint8Array.of(3).buffer),
+  error: Object.assign(new RangeError('too hot', { cause: 'sun' }), { celsius: 91 }),
   lookalike: { $date: 'soon' },
   keys: JSON.parse('{"__proto__": {"polluted": true}}'),
   text: '日本 🚗 \x1b[2J\u009b\uFFFD'
@@ -88,6 +92,13 @@ export const jsonLines = (text) => text.trim().split('\n').map((line) => JSON.pa
 export async function car(options = {}) {
   const peer = await spawn({ name: 'car', listen: [TCP], ...options })
   return { peer, at: ['-c', peer.addresses[0]] }
+}
+
+/** Runs `pinet up` on a free port, and resolves with what it printed. */
+export async function up(flags = [], options?) {
+  const child = start(['up', '--listen', TCP, '--name', 'seed', '--json', ...flags], options)
+  await child.printed(/is up/)
+  return { child, ...JSON.parse(child.streams.stdout) }
 }
 
 /** A path in a folder that goes with the test, with `content` in it if given. */

@@ -139,7 +139,7 @@ test('it is read as it is needed', async () => {
 test('a disk that stalls costs bounded memory, and the recording says what it lacks', () => {
   const recorder = new Recorder()
   const data = 'x'.repeat(8 << 20)
-  for (let i = 0; i < 11; i++) recorder.add({ topic: 'a', data })
+  for (let i = 0; i < 11; i++) recorder.add({ t: i, topic: 'a', data })
   const lines = recorder.take()
   expect([lines.length, recorder.dropped, JSON.parse(lines.at(-1)).gap]).toEqual([9, 3, 3])
 })

@@ -39,7 +39,7 @@ test('help, keygen and invite load no libp2p', async () => {
 })
 
 test('each help fits a terminal, each example parses, and the manual has every command and flag', () => {
-  const manual = read('../../docs/cli.md')
+  const manual = read('../../docs/cli.md') + read('../../docs/recordings.md')
   const examples = [...COMMANDS.values()].flatMap((command) => command.examples)
   for (const page of [manual, read('../../docs/raspberry-pi.md')]) {
     examples.push(...[...page.matchAll(/^(?:\$ |ExecStart=\S*)?pinet (.*)/gm)].map(([, example]) => example))

@@ -3,10 +3,10 @@ import { DEFAULT_LIMITS } from '../../../src/base/limits.ts'
 import { checkLabel } from '../../../src/base/names.ts'
 // Not the layer's entry, which loads libp2p.
 import { MeshKeys } from '../../../src/link/credentials.ts'
-import { RIGHTS } from '../../../src/link/permissions.ts'
 import { abortable } from '../abortable.ts'
 import type { Context } from '../context.ts'
 import { readAdmission, readInvite } from '../credentials.ts'
+import { RIGHTS } from '../flags.ts'
 import { emitValue } from '../output.ts'
 
 export async function invite(context: Context): Promise<void> {

@@ -1,18 +1,24 @@
 import { invalid, PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { now } from '../../../src/base/time.ts'
-import type { RecordedEvent } from '../../../src/recording/index.ts'
-import { readRecording } from '../../../src/recording/index.ts'
+import { readRecording, type RecordedEvent, type RecordedLabels } from '../../../src/recording/index.ts'
 import type { Peer, Variable } from '../../index.ts'
 import { abortable, sleepUntil } from '../abortable.ts'
 import { listening, stay } from '../connection.ts'
 import type { Context } from '../context.ts'
 import { readBytes, STDIN } from '../files.ts'
+import { announce, logJoinsAndLeaves } from '../listener-log.ts'
 import { counted, showElapsed } from '../output.ts'
+import { ReadAhead } from '../recording/read-ahead.ts'
 import { delivered } from '../waiting.ts'
-import { announce, logComings } from './up.ts'
 
 /** Keeps a loop over a recording of one instant from spinning. */
 const SHORTEST_PASS_MS = 100
+/** A pipe may bring an earlier event during a long wait. */
+const LONGEST_WAIT_MS = 100
+/** A recorder may have waited for the mesh for hours. */
+const LONGEST_LEAD_IN_MS = 5000
+
+type Playable = Extract<RecordedEvent, { topic: string } | { variable: string }>
 
 export async function replay(context: Context): Promise<void> {
   const { args, terminal, signal } = context
@@ -23,41 +29,48 @@ export async function replay(context: Context): Promise<void> {
   if (!args.flag('listen') && !args.flag('connect') && !args.flag('discover')) {
     throw invalid('Say where to play it: --listen <address> for peers to connect to, or --connect <address>.')
   }
-  let pass = 0
-  async function* read(): AsyncGenerator<RecordedEvent> {
-    const warn = (message: string): void => pass === 0 ? terminal.note(`Warning: ${message}`) : undefined
-    for await (const event of readRecording(readBytes(context, path, what), what, warn)) {
-      if (('data' in event || 'value' in event) && (from === undefined || event.from === from)) yield event
+  const labels = new Map<string, RecordedLabels>()
+  async function* parse(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<Playable> {
+    for await (const event of readRecording(bytes, what, (message) => terminal.warn(message))) {
+      if (from !== undefined && event.from !== from) continue
+      if ('labels' in event) labels.set(event.name, event.labels)
+      if ('topic' in event || 'variable' in event) yield event
     }
   }
+  const open = (): ReadAhead<Playable> => new ReadAhead(readBytes(context, path, what), parse, signal)
 
-  let events = read()
-  let next = await events.next()
-  if (next.done === true) throw invalid(`${what} holds no messages or values${from === undefined ? '' : ` from ${quote(from)}`}.`)
+  let events = open()
+  if (await events.peek() === undefined) {
+    throw invalid(`${what} holds no messages or values${from === undefined ? '' : ` from ${quote(from)}`}.`)
+  }
   const { peer, online } = await stay(context, args.flag('listen') ? listening(args, args.list('listen')) : {})
   if (args.flag('listen')) {
-    logComings(context, peer)
+    logJoinsAndLeaves(context, peer)
     await announce(context, peer)
     terminal.note('Waiting for a peer to connect.')
   }
   await online()
 
-  const play = player(peer, args.flag('writable'))
+  const play = player(peer, labels, args.flag('writable'))
   let played = 0
-  for (; ; pass++) {
+  for (let pass = 1; ; pass++) {
+    const skippedMs = Math.max(0, ((await events.peek())?.t ?? 0) - LONGEST_LEAD_IN_MS)
     const start = now()
-    for (; next.done !== true; next = await events.next()) {
-      const event = next.value
+    for (let next; (next = await events.peek()) !== undefined;) {
       // Each time counts from the start, so that lateness does not add up.
-      await sleepUntil(start + event.t / speed, signal)
+      const due = start + (next.t - skippedMs) / speed
+      if (due > now()) {
+        await sleepUntil(Math.min(due, now() + LONGEST_WAIT_MS), signal)
+        continue
+      }
+      const event = events.shift() ?? next
       await abortable(play(event), signal)
       played++
-      terminal.progress(() => `At ${showElapsed(event.t)}${loops ? ` of pass ${pass + 1}` : ''}, ${counted(played, 'event')}`)
+      terminal.progress(() => `At ${showElapsed(event.t)}${loops ? ` of pass ${pass}` : ''}, ${counted(played, 'event')}`)
     }
     if (!loops) break
+    events = open()
     await sleepUntil(start + SHORTEST_PASS_MS, signal)
-    events = read()
-    next = await events.next()
   }
   // A listener's audience may come and go, but a mesh that was dialled should get it all.
   await delivered(context, peer).catch((thrown: unknown) => {
@@ -66,15 +79,19 @@ export async function replay(context: Context): Promise<void> {
   terminal.note(`Replayed ${counted(played, 'event')}.`)
 }
 
-function player(peer: Peer, writable: boolean): (event: RecordedEvent) => Promise<void> {
+function player(
+  peer: Peer,
+  labels: ReadonlyMap<string, RecordedLabels>,
+  writable: boolean
+): (event: Playable) => Promise<void> {
   const variables = new Map<string, Variable<unknown>>()
   return async (event) => {
     try {
       if ('topic' in event) return await peer.publish(event.topic, event.data)
-      if (!('value' in event)) return
-      const known = variables.get(event.variable)
-      if (known !== undefined) return await known.set(event.value)
-      variables.set(event.variable, peer.vars.define(event.variable, event.value, { writable }))
+      const { variable: name, value } = event
+      const known = variables.get(name)
+      if (known !== undefined) return await known.set(value)
+      variables.set(name, peer.vars.define(name, value, { ...labels.get(name), writable }))
     } catch (thrown) {
       const { code, message } = toPinetError(thrown, 'INVALID')
       throw new PinetError(code, `Cannot replay the event at ${event.t} ms. ${message}`)

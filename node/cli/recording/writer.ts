@@ -1,13 +1,9 @@
 import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { MiB } from '../../../src/base/limits.ts'
-import { now } from '../../../src/base/time.ts'
-import { toJson } from '../../../src/recording/index.ts'
-import type { Happening } from '../../../src/recording/index.ts'
+import { type RecordedEvent, toJson } from '../../../src/recording/index.ts'
 import { syncFolder } from '../../storage/files.ts'
-import { cannotWrite, codeOf, createFile } from '../files.ts'
-
-export const EXISTS_CURE = 'Choose another name, or replace it with --force.'
+import { cannotWrite, codeOf, createFile, EXISTS_CURE } from '../files.ts'
 
 /** What may wait for a slow disk. Past it events are dropped, and the recording says so. */
 const MOST_WAITING = 64 * MiB
@@ -16,36 +12,29 @@ const MOST_WAITING = 64 * MiB
 export class Recorder {
   events = 0
   dropped = 0
-  #startedAt?: number
   #lines: string[] = []
   #waiting = 0
-  #unreported = 0
+  #unreported?: { t: number, gap: number }
 
-  /** Time starts with the first event, or the first look at it. */
-  get elapsedMs(): number {
-    this.#startedAt ??= now()
-    return now() - this.#startedAt
-  }
-
-  add(happening: Happening): void {
+  add(event: RecordedEvent): void {
     if (this.#waiting > MOST_WAITING) {
       this.dropped++
-      this.#unreported++
+      this.#unreported ??= { t: event.t, gap: 0 }
+      this.#unreported.gap++
       return
     }
-    const line = toJson({ t: Math.round(this.elapsedMs * 1000) / 1000, ...happening })
+    const line = toJson(event)
     this.#lines.push(line)
     this.#waiting += line.length
-    if ('topic' in happening || 'variable' in happening) this.events++
+    if ('topic' in event || 'variable' in event) this.events++
   }
 
   /** The lines since the last call. */
   take(): string[] {
     const lines = this.#lines
-    const gap = this.#unreported
-    ;[this.#lines, this.#waiting, this.#unreported] = [[], 0, 0]
-    if (gap > 0) this.add({ gap })
-    return gap > 0 ? [...lines, ...this.take()] : lines
+    if (this.#unreported !== undefined) lines.push(toJson(this.#unreported))
+    ;[this.#lines, this.#waiting, this.#unreported] = [[], 0, undefined]
+    return lines
   }
 }
 

@@ -1,0 +1,81 @@
+import { invalid } from '../../src/base/errors.ts'
+import type { Gateway, GatewayOptions } from '../compat/index.ts'
+import type { Peer } from '../index.ts'
+import { abortable } from './abortable.ts'
+import type { Arguments } from './arguments.ts'
+import type { Context } from './context.ts'
+import { type FlagName, GATEWAYS, RIGHTS } from './flags.ts'
+import { environment } from './host.ts'
+import { readPemFile } from './pem-file.ts'
+import { readSecretFile } from './secret-file.ts'
+
+type Starter = (peer: Peer) => Promise<Gateway>
+type Shared = Pick<GatewayOptions, 'open' | 'permissions'>
+
+const PREDECESSORS = ['pinet', 'p2pnetwork'] as const
+
+/**
+ * Checks the flags of the gateways and reads their files. The result starts them, and resolves with the addresses of
+ * each. The code of a gateway loads only then.
+ */
+export async function prepareGateways(context: Context): Promise<(peer: Peer) => Promise<Record<string, readonly string[]>>> {
+  const { args, signal } = context
+  const rights = RIGHTS.filter((right) => args.flag(right))
+  const shared: Shared = {
+    open: args.flag('gateway-open'),
+    permissions: rights.length === 0 ? undefined : Object.fromEntries(rights.map((right) => [right, args.list(right)]))
+  }
+  const starters = new Map<string, Starter>()
+  if (isWanted(args, 'mqtt')) starters.set('mqtt', await mqttStarter(context, shared))
+  for (const name of PREDECESSORS) if (isWanted(args, name)) starters.set(name, predecessorStarter(args, name, shared))
+  checkUsed(args, [...starters.keys()])
+  return async (peer) => {
+    const addresses: Record<string, readonly string[]> = {}
+    // Stopping the peer closes them.
+    for (const [name, start] of starters) addresses[name] = (await abortable(start(peer), signal)).addresses
+    return addresses
+  }
+}
+
+function isWanted(args: Arguments, name: 'mqtt' | typeof PREDECESSORS[number]): boolean {
+  return args.flag(`${name}-listen`) || args.flag(`${name}-connect`)
+}
+
+/** A right that was ignored would look like a limit on the mesh itself. */
+function checkUsed(args: Arguments, wanted: readonly string[]): void {
+  for (const flag of GATEWAYS.filter((each) => args.flag(each))) {
+    const [name = ''] = flag.split('-')
+    const isShared = flag === 'gateway-open' || name === flag
+    if (isShared && wanted.length === 0) throw invalid(`--${flag} is for gateways, and no flag such as --mqtt-listen starts one.`)
+    if (!isShared && !wanted.includes(name)) throw invalid(`--${flag} needs --${name}-connect or --${name}-listen.`)
+  }
+}
+
+async function mqttStarter(context: Context, shared: Shared): Promise<Starter> {
+  const { args, host, terminal } = context
+  const [connect, version, file] = [args.text('mqtt-connect'), args.text('mqtt-version'), args.text('mqtt-password-file')]
+  if (connect !== undefined && args.flag('mqtt-listen')) throw invalid('Give only one of --mqtt-connect and --mqtt-listen.')
+  if (version !== undefined && version !== '3.1.1' && version !== '5') throw invalid('--mqtt-version must be 3.1.1 or 5.')
+  if (/\/\/[^/:]*:[^/]*@/.test(connect ?? '')) {
+    terminal.warn('Other users can read the password in --mqtt-connect. Set PINET_MQTT_PASSWORD, or give --mqtt-password-file.')
+  }
+  const password = file === undefined
+    ? environment(host, 'PINET_MQTT_PASSWORD')
+    : await readSecretFile(context, file, 'the file of --mqtt-password-file', 'PINET_MQTT_PASSWORD')
+  const pemFlags: FlagName[] = ['mqtt-ca', 'mqtt-cert', 'mqtt-key']
+  const [ca, cert, key] = await Promise.all(pemFlags.map((flag) => readPemFile(context, flag)))
+  return async (peer) => (await import('../mqtt/index.ts')).mqttGateway(peer, {
+    ...shared,
+    ...connect === undefined ? { listen: args.list('mqtt-listen') } : { connect },
+    ...(ca ?? cert ?? key) !== undefined && { tls: { ca, cert, key } },
+    prefix: args.text('mqtt-prefix'),
+    username: args.text('mqtt-user'),
+    password,
+    version
+  })
+}
+
+function predecessorStarter(args: Arguments, name: typeof PREDECESSORS[number], shared: Shared): Starter {
+  const options = { ...shared, listen: args.list(`${name}-listen`), connect: args.list(`${name}-connect`) }
+  return async (peer) => (await import('../compat/index.ts'))[`${name}Gateway`](peer, options)
+}

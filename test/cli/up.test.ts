@@ -1,0 +1,102 @@
+import { once } from 'node:events'
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { get } from 'node:http'
+import { connect } from 'node:net'
+import { join } from 'node:path'
+import { connectAsync } from 'mqtt'
+import { expect, onTestFinished, test } from 'vitest'
+import { SECRET, spawn, TCP, WS } from '../support/peers.ts'
+import { failure } from '../support/until.ts'
+import { car, pinet, scratch, up } from './pinet.ts'
+
+const SCRIPT = 'console.log("lap")\n'.repeat(100)
+
+function dashboard() {
+  const folder = scratch()
+  mkdirSync(join(folder, 'pit'), { recursive: true })
+  const files = { 'index.html': 'home', 'pit/index.html': 'pit', 'app é.js': SCRIPT, 'empty.css': '', '.env': 'x', 'a.secret': 'x', word: SECRET }
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text)
+  writeFileSync(`${folder}-outside`, 'x')
+  symlinkSync(`${folder}-outside`, join(folder, 'link.txt'))
+  return folder
+}
+
+test('--serve gives the files and the mesh on one port', async () => {
+  const { urls: [url], addresses, child } = await up(['-l', WS, '--serve', dashboard()])
+  expect(addresses).toEqual([expect.stringMatching(/^tcp:/), url.replace('http', 'ws').slice(0, -1)])
+  expect((await (await spawn()).connect(addresses[1])).name).toBe('seed')
+  const ask = async (path, options?) => {
+    const response = await fetch(url + path, options)
+    return [response.status, response.headers.get('content-type'), await response.text()]
+  }
+  const html = 'text/html; charset=utf-8'
+  expect(await ask('?lap=3')).toEqual([200, html, 'home'])
+  expect(await ask('pit')).toEqual([200, html, 'pit'])
+  expect(await ask('laps/3', { headers: { accept: 'text/html' } })).toEqual([200, html, 'home'])
+  expect(await ask('app é.js')).toEqual([200, 'text/javascript; charset=utf-8', SCRIPT])
+  expect(await ask('empty.css')).toEqual([200, 'text/css; charset=utf-8', ''])
+  expect([(await ask('gone.js'))[0], (await ask('', { method: 'POST' }))[0]]).toEqual([404, 405])
+  const { headers } = await fetch(`${url}app é.js`, { method: 'HEAD' })
+  expect(headers.get('content-encoding')).toBe('gzip')
+  expect((await ask('app é.js', { headers: { 'if-none-match': headers.get('etag') } }))[0]).toBe(304)
+  expect(await child.kill('SIGINT')).toBe(0)
+  expect((await failure(fetch(url))).message).toBe('fetch failed')
+})
+
+test('--serve gives out nothing from outside its folder, and no secret in it', async () => {
+  const folder = dashboard()
+  const { urls: [url] } = await up(['-l', WS, '--serve', folder, '--secret-file', join(folder, 'word'), '--data-dir', join(folder, 'pit')])
+  const statusOf = async (path) => (await once(get(url, { path }), 'response'))[0].resume().statusCode
+  const paths = ['/../file-outside', '/%2e%2e%2ffile-outside', '/link.txt', '/.env', '/a.secret', '/word', '/pit/index.html', '/%00']
+  expect(await Promise.all([...paths, '/%E0'].map(statusOf))).toEqual([...paths.map(() => 404), 400])
+})
+
+test('flags that cannot work are refused with the cause', async () => {
+  const { peer: { addresses: [taken] } } = await car({ listen: [WS] })
+  const folder = dashboard()
+  const cases = [
+    [['-l', WS, '--serve', `${folder}-outside`], 2, /not a folder/],
+    [['--serve', folder], 2, /port of a WebSocket listener/],
+    [['-l', WS, '--serve', folder], 2, /any web page.*--open/, { PINET_SECRET: '' }],
+    [['-l', taken, '--serve', folder], 1, /another program has that port/],
+    [['--read', 'speed'], 2, /--read is for gateways/],
+    [['--mqtt-prefix', 'car', '--pinet-listen', TCP], 2, /needs --mqtt-connect or --mqtt-listen/],
+    [['--pinet-listen', '0.0.0.0:0'], 2, /give --gateway-open/],
+    [['--mqtt-listen', '0.0.0.0:0'], 2, /--gateway-open/]
+  ]
+  for (const [flags, code, message, env] of cases) {
+    expect(await pinet(['up', '-l', TCP, ...flags], { env })).toMatchObject({ code, stdout: '', stderr: expect.stringMatching(message) })
+  }
+})
+
+test('--mqtt-listen runs a broker with the prefix, the login and the rights of the flags', async () => {
+  const { peer, at } = await car()
+  const limit = peer.vars.define('limit', 80, { writable: true })
+  peer.vars.define('brake', 0, { writable: true })
+  const flags = ['--mqtt-listen', '127.0.0.1:0', '--mqtt-prefix', 'car', '--mqtt-user', 'pit', '--read', '**', '--write', 'limit']
+  const { gateways: { mqtt: [url] } } = await up([...flags, ...at], { env: { PINET_MQTT_PASSWORD: 'open sesame' } })
+  const login = (password) => connectAsync(url, { username: 'pit', password, reconnectPeriod: 0 })
+  expect((await failure(login('guess'))).message).toMatch(/refused/)
+  const client = await login('open sesame')
+  onTestFinished(() => client.endAsync(true))
+  const heard = {}
+  client.on('message', (topic, payload) => (heard[topic] = String(payload)))
+  await client.subscribeAsync('car/#')
+  await expect.poll(() => heard['car/vars/limit']).toBe('80')
+  client.publish('car/set/brake', '1')
+  client.publish('car/set/limit', '60')
+  await expect.poll(() => [limit.value, heard['car/errors']]).toEqual([60, expect.stringContaining('DENIED')])
+})
+
+test('each predecessor has its gateway', async () => {
+  const names = ['pinet', 'p2pnetwork']
+  const { gateways, child } = await up(names.flatMap((name) => [`--${name}-listen`, '127.0.0.1:0']))
+  expect(Object.keys(gateways)).toEqual(names)
+  const dial = (name) => connect(Number(new URL(gateways[name][0]).port), '127.0.0.1')
+  const node = dial('p2pnetwork').on('error', () => {})
+  node.write('old-node:9000')
+  expect(String((await once(node, 'data'))[0])).not.toBe('')
+  node.destroy()
+  expect(await child.kill('SIGINT')).toBe(0)
+  for (const name of names) expect((await failure(once(dial(name), 'connect'))).code).toBe('ECONNREFUSED')
+})
