@@ -3,7 +3,8 @@ import { isArray } from '../../src/base/checks.ts'
 import { PinetError } from '../../src/base/errors.ts'
 import type { Limits } from '../../src/base/limits.ts'
 import { tooDeep, tooMany } from '../../src/codec/flatten.ts'
-import { fieldsOfError, itemsOfBinary } from './plain-values.ts'
+import { fieldsOfError } from '../../src/codec/index.ts'
+import { itemsOfBinary } from './binary.ts'
 
 /** JSON as Python's `json` module has it: with `NaN`, `Infinity` and integers of any size. */
 
@@ -83,7 +84,7 @@ function format(value: unknown): string {
   if (typeof value === 'number') return formatNumber(value)
   if (typeof value === 'bigint') return String(value)
   if (typeof value !== 'object' || value === null || value instanceof Date) return JSON.stringify(value ?? null)
-  if (value instanceof Error) return formatFields(fieldsOfError(value))
+  if (value instanceof Error) return formatFields(Object.entries(fieldsOfError(value)))
   if (value instanceof ArrayBuffer || ArrayBuffer.isView(value)) return `[${Array.from(itemsOfBinary(value), format).join()}]`
   if (value instanceof Map && [...value.keys()].every((key) => typeof key === 'string')) return formatFields([...value])
   if (isArray(value) || value instanceof Set || value instanceof Map) return `[${Array.from(value, format).join()}]`

@@ -45,9 +45,11 @@ export async function keepDialling(address: Address, internals: Internals, diall
 }
 
 export async function dial(
-  { host, port }: Pick<Address, 'host' | 'port'>, ms: number, signal: AbortSignal
+  { host, port, family }: Pick<Address, 'host' | 'port'> & { family?: 4 },
+  ms: number,
+  signal: AbortSignal
 ): Promise<Socket> {
-  const socket = connect({ host, port, allowHalfOpen: true }).on('error', () => {})
+  const socket = connect({ host, port, family, allowHalfOpen: true }).on('error', () => {})
   const timer = after(ms, () => {
     socket.destroy(new PinetError('TIMEOUT', `it did not answer within ${ms} ms. Check the address and the firewall.`))
   })

@@ -162,7 +162,9 @@ export class GatewayNeighbours {
 
   /** Waits for the peer that `target` names or, failing that, the program, and runs `found` on it. */
   locate<T>(
-    target: string, options: RequestOptions, found: (to: Session | GatewayNeighbour) => T
+    target: string,
+    options: RequestOptions,
+    found: (to: Session | GatewayNeighbour) => T
   ): Promise<Awaited<T>> {
     const { peers: { self }, requests } = this.#needs
     const locator = requests.byTarget(target)

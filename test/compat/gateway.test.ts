@@ -5,8 +5,8 @@ import { freePort, memory, TCP, WS } from '../support/peers.ts'
 import { failure, record, until } from '../support/until.ts'
 import { dial, serve } from './sockets.ts'
 
-test('the entry exports the two gateways', () => {
-  expect(Object.keys(compat).sort()).toEqual(['p2pnetworkGateway', 'pinetGateway'])
+test('the entry exports the four gateways', () => {
+  expect(Object.keys(compat).sort()).toEqual(['appnetGateway', 'p2pnetworkGateway', 'pinetGateway', 'py2pGateway'])
 })
 
 describe.each(['pinetGateway', 'p2pnetworkGateway'])('%s', (kind) => {

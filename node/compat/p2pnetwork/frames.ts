@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import { deflateSync } from 'node:zlib'
 import { malformed, PinetError } from '../../../src/base/errors.ts'
 import { KiB, type Limits } from '../../../src/base/limits.ts'
+import { fromBase64 } from '../base64.ts'
 import { Gatherer, tooLarge } from '../gatherer.ts'
 import { formatJson, parseJson } from '../json.ts'
 import { decompress } from './decompress.ts'
@@ -34,7 +35,7 @@ export class Frames {
 /** Rejects only with a `PinetError`. */
 export async function decodeFrame(frame: Buffer, limits: Limits): Promise<unknown> {
   const isCompressed = frame.length > 0 && frame.indexOf(COMPRESSED) === frame.length - 1
-  const payload = isCompressed ? await decompress(fromBase64(frame.subarray(0, -1)), limits.maxMessageBytes) : frame
+  const payload = isCompressed ? await decompress(packedIn(frame), limits.maxMessageBytes) : frame
   if (payload.length > limits.maxMessageBytes) throw tooLarge(limits.maxMessageBytes)
   if (!isUtf8(payload)) return new Uint8Array(payload)
   const text = payload.toString()
@@ -62,9 +63,8 @@ function isPlainText(data: unknown, limits: Limits): data is string {
   }
 }
 
-function fromBase64(bytes: Buffer): Buffer {
-  const text = bytes.toString('latin1')
-  // Node would skip what does not belong, and hand on the rest as if it were the message.
-  if (text.length % 4 === 0 && !/[^A-Za-z0-9+/=]|=[^=]|===/.test(text)) return Buffer.from(text, 'base64')
-  throw malformed('a compressed frame is not base64')
+function packedIn(frame: Buffer): Buffer {
+  const packed = fromBase64(frame.toString('latin1', 0, frame.length - 1))
+  if (packed === undefined) throw malformed('a compressed frame is not base64')
+  return packed
 }

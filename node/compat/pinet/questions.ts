@@ -21,7 +21,9 @@ export class Questions {
 
   /** `endsLines`: the program writes newlines, which PiNet's own classes never do. */
   constructor(
-    private readonly context: Context, private readonly wire: Wire, private readonly endsLines: () => boolean
+    private readonly context: Context,
+    private readonly wire: Wire,
+    private readonly endsLines: () => boolean
   ) {}
 
   readonly ask = (question: Question, over: AbortSignal): Promise<unknown> => new Promise((resolve, reject) => {

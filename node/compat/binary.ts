@@ -1,10 +1,3 @@
-/** The nearest plain forms of values that the mesh has and the older protocols lack. */
-
-export function fieldsOfError(error: Error): Array<[string, unknown]> {
-  const { name, message } = error
-  return Object.entries({ name, message, ...'code' in error && { code: error.code } })
-}
-
 /** The numbers of a typed array, and the bytes of a buffer or a `DataView`. */
 export function itemsOfBinary(value: ArrayBuffer | ArrayBufferView): ArrayLike<number | bigint> {
   if (value instanceof ArrayBuffer) return new Uint8Array(value)
