@@ -11,12 +11,12 @@ import { type NoAnswer, Track } from './track.ts'
 
 export type { FollowEvent, FollowOptions } from './follow-events.ts'
 
-/** Queries in flight. More would only queue on a slow link, and be lost together with it. */
-const MOST_FETCHES = 8
+/** Queries in flight. More would only queue on a slow link, ahead of other large replies. */
+const MOST_FETCHES = 4
 /** The ends of a thinned outage, and a peak each way. */
 const FEWEST_POINTS = 4
-/** After these the query is made again, when the next live value shows that the owner is there. */
-const PASSING = ['PEER_LOST', 'UNREACHABLE', 'TIMEOUT', 'OVERLOADED']
+/** After these the query is made again, as soon as the owner is there. */
+const PASSING = ['PEER_LOST', 'UNREACHABLE', 'TIMEOUT']
 
 export interface Follower {
   readonly ready: Promise<void>
@@ -97,7 +97,7 @@ class PatternFollower implements Follower {
       track = new Track({
         ordered: this.#ordered,
         emit: (owner, change) => this.#listener({ ...change, name, from: owner }),
-        fetch: (hole, done) => this.#enqueue(async () => done(await this.#fetch(name, hole)))
+        fetch: (hole, done) => this.#enqueue(async () => done(track?.isStale ? 'away' : await this.#fetch(name, hole)))
       }, others.every(({ isStale }) => isStale) ? others.at(-1)?.last : undefined)
       owners.set(from.name, track)
     }
@@ -136,7 +136,8 @@ class PatternFollower implements Follower {
     }
     try {
       const points = await this.#vars.history(name, options)
-      return { points, ...details }
+      const askedFrom = this.#lastMs > 0 ? origin.reading - this.#lastMs : -Infinity
+      return { points, readings: details.readings, completeAfter: Math.max(details.completeAfter, askedFrom) }
     } catch (thrown) {
       const { code = '' } = thrown as { code?: string }
       return PASSING.includes(code) ? 'away' : code === 'NOT_FOUND' ? 'no history' : 'failed'

@@ -14,7 +14,7 @@ import { DESCRIBE, HISTORY, type HistoryNeeds } from './needs.ts'
 import { RANGE, type Range } from './range.ts'
 
 /** Small, since other large replies to this peer queue behind what the owner has sent ahead. */
-const WINDOW = 64 * KiB
+const WINDOW = 32 * KiB
 /** Both clocks are read in whole milliseconds. */
 const CLOCK_ERROR_MS = 2
 

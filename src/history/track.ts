@@ -108,7 +108,8 @@ export class Track {
 
   #fetch(hole: Hole): void {
     this.#needs.fetch(hole, (outcome) => {
-      if (outcome === 'away') return void this.#awaitingOwner.push(hole)
+      if (!this.#open.has(hole)) return
+      if (outcome === 'away') return this.isStale ? void this.#awaitingOwner.push(hole) : this.#fetch(hole)
       if (outcome === 'no history' && hole.after.origin?.boot === this.last?.origin?.boot) this.#hasHistory = false
       if (typeof outcome === 'object') this.#settle(hole, changesFor(hole, outcome))
       else this.#settle(hole, changesFor(outcome === 'failed' ? asOutage(hole) : hole, undefined))

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import * as today from '../../node/index.ts'
-import { announced, meshed, TCP, withDefaults, WS } from '../support/peers.ts'
+import { announced, fails, meshed, TCP, withDefaults, WS } from '../support/peers.ts'
 import { createProxy } from '../support/proxy.ts'
 import { importRelease } from '../support/release.ts'
 import { failure, noise, range, record, until } from '../support/until.ts'
@@ -53,7 +53,7 @@ describe.each(meshes)('$title', ({ line, listen }) => {
       for (const large of [Buffer.from(noise(150_000)), Buffer.alloc(150_000)]) {
         expect(large.equals(await caller.call('echo', large, { to }))).toBe(true)
       }
-      expect(await failure(caller.call('fail', null, { to }))).toMatchObject({ code: 'REMOTE', message: expect.stringContaining('no fuel') })
+      await fails(caller.call('fail', null, { to }), 'REMOTE', /no fuel/)
       const items = []
       for await (const item of caller.stream('count', 150, { to })) items.push(item)
       expect(items).toEqual(range(150))

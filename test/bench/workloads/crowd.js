@@ -69,7 +69,7 @@ async function measure(scene, total) {
     'car\'s bytes a join, among all': lateJoin.carBytes,
     'car\'s bytes/s for one viewer': alone.carBytes,
     'car\'s bytes/s for all': full.carBytes,
-    's until all are back after a crash': isBack.every(Boolean) ? (time() - since) / 1000 : Infinity
+    's until all are back after a crash, at 1 Hz': isBack.every(Boolean) ? (time() - since) / 1000 : Infinity
   }
 }
 
@@ -85,5 +85,5 @@ export async function crowd(results, { viewers }) {
   const joinMs = (among) => ours[`ms of processor a join, among ${among}`]
   results.atMost('Crowd: a join among all ÷ among 10', joinMs('all') / joinMs(FEW), 1.5)
   results.atMost('Crowd: the car\'s bytes for all ÷ for one', ours['car\'s bytes/s for all'] / ours['car\'s bytes/s for one viewer'], 1.1)
-  results.atMost('Crowd: s until all are back', ours['s until all are back after a crash'], 30)
+  results.atMost('Crowd: s until all are back', ours['s until all are back after a crash, at 1 Hz'], 30)
 }
