@@ -1,4 +1,6 @@
 /** What the React, Vue and Svelte entries share: a provider's peer, and one store for each kind of state. */
+import '../../src/base/realms.ts'
+
 export { type CallState, callStore, type UseCallOptions } from './call.ts'
 export { type HistoryState, historyStore, type UseHistoryOptions } from './history.ts'
 export { Holder, type PeerSource } from './holder.ts'
