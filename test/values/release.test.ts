@@ -59,7 +59,8 @@ test('calls, replies and stream items fail alone, and a thrown value keeps its m
     await fails(old.call('give', null, { to: 'now' }), 'TOO_LARGE')
     const items = old.stream('items', null, { to: 'now' })
     await fails(items.next().then(() => items.next()), 'TOO_LARGE')
-    expect((await fails(old.call('fail', null, { to: 'now' }), 'REMOTE')).cause).toMatchObject({ name: 'TypeError', message: 'no', code: 7 })
+    expect((await fails(old.call('fail', null, { to: 'now' }), 'REMOTE')).cause)
+      .toMatchObject({ name: 'TypeError', message: 'no', code: 7 })
     remove()
   }
   old.handle('fail', () => Promise.reject(new RangeError('old')))
