@@ -11,7 +11,7 @@ async function inspect(address, env, ...flags) {
   await child.printed(/Open the link/)
   const link = child.streams.stdout.trim()
   const { page, errors } = await browser.open(link)
-  return { child, link, errors, variables: () => page.getByRole('region', { name: 'Variables' }).textContent() }
+  return { child, link, page, errors, variables: () => page.getByRole('region', { name: 'Variables' }).textContent() }
 }
 
 test('pinet inspect shows a mesh that listens only on TCP', async () => {
@@ -19,9 +19,10 @@ test('pinet inspect shows a mesh that listens only on TCP', async () => {
   const { peer } = await car({ secret, network: 'race' })
   const speed = peer.vars.define('speed', 61.5)
   const env = { PINET_SECRET: secret }
-  const { child, link, errors, variables } = await inspect(peer.addresses[0], env, '--network', 'race')
+  const { child, link, page, errors, variables } = await inspect(peer.addresses[0], env, '--network', 'race')
   expect(link).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/#connect=ws/)
   await expect.poll(variables).toContain('61.5')
+  expect(await page.locator('header .address').textContent()).toBe(peer.addresses[0])
   speed.set(88.25)
   await expect.poll(variables).toContain('88.25')
   expect(errors).toEqual([])

@@ -2,35 +2,49 @@ import { PeerProvider } from 'pinet-mesh/react'
 import { type ReactElement, StrictMode, useMemo, useSyncExternalStore } from 'react'
 import { createRoot } from 'react-dom/client'
 import { ConnectForm } from '../ui/connect-form.tsx'
-import { Brand, ThemeSwitch } from '../ui/masthead.tsx'
-import { optionsFor, readTarget } from '../ui/target.ts'
+import { optionsFor, readTarget, writeTarget } from '../ui/target.ts'
+import { Header } from './header.tsx'
 import { Inspector } from './inspector.tsx'
+import { Scope } from './scope/scope.tsx'
+import { useLayout } from './use-layout.ts'
+import { useRecording } from './use-recording.ts'
 
 function onHashChange(notify: () => void): () => void {
   addEventListener('hashchange', notify)
   return () => removeEventListener('hashchange', notify)
 }
 
-/** The path of the command's bridge is a key to it, which should not show on a shared screen. */
-function withoutPath(address: string): string {
-  return address.replace(/(?<=\/\/[^/]+)\/.*/, '')
+/** The fragment without the layout, which changes with no new connection. */
+function readConnection(): string {
+  const target = readTarget(location.hash)
+  return target ? writeTarget(target) : ''
 }
 
 function Page(): ReactElement {
-  const hash = useSyncExternalStore(onHashChange, () => location.hash)
-  const target = useMemo(() => readTarget(hash), [hash])
+  const connection = useSyncExternalStore(onHashChange, readConnection)
+  const target = useMemo(() => readTarget(connection), [connection])
   const options = useMemo(() => target && optionsFor(target, 'inspector'), [target])
+  const [layout, onChange] = useLayout()
+  const recording = useRecording(onChange)
+  if (target && options) {
+    return (
+      <PeerProvider key={connection} options={options}>
+        <Inspector {...{ target, layout, onChange, recording }} />
+      </PeerProvider>
+    )
+  }
   return (
     <>
-      <header>
-        <h1><Brand /> <span>inspector</span></h1>
-        {target && <p className="mono">{target.connect.map(withoutPath).join(', ')}</p>}
-        {target && <a className="button small" href="#">Disconnect</a>}
-        <ThemeSwitch />
-      </header>
-      {target && options
-        ? <PeerProvider key={hash} options={options}><Inspector target={target} /></PeerProvider>
-        : <main className="welcome panel stack"><h2>Connect to a mesh</h2><ConnectForm /></main>}
+      <Header recording={recording} />
+      {recording.source
+        ? <main className="board"><Scope source={recording.source} layout={layout} onChange={onChange} /></main>
+        : (
+            <main className="welcome panel stack">
+              <h2>Connect to a mesh</h2>
+              <ConnectForm />
+              <p className="hint">Or drop a file of <code>pinet record</code> on this page.</p>
+            </main>
+          )}
     </>
   )
 }

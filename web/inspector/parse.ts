@@ -3,6 +3,16 @@ export const SYNTAX = 'JSON, or 12n, NaN, undefined, Date("2030-01-31"), Bytes("
 const TOKEN = /"(?:[^"\\]|\\.)*"|[\w$.+-]+|\S/g
 const NUMBER = /^-?(Infinity|(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|0x[\da-f]+)$/i
 const WORDS = new Map<string, unknown>(Object.entries({ true: true, false: false, null: null, undefined, NaN }))
+const NUMBER_ARRAYS = [
+  Int8Array,
+  Uint8ClampedArray,
+  Int16Array,
+  Uint16Array,
+  Int32Array,
+  Uint32Array,
+  Float32Array,
+  Float64Array
+]
 
 /** Reads what `format` writes, and JSON. Nothing is evaluated. Blank text is `undefined`. */
 export function parse(text: string): unknown {
@@ -49,10 +59,27 @@ function construct(type: string, from: unknown): object | undefined {
   if (type === 'Date' && (typeof from === 'number' || (typeof from === 'string' && !Number.isNaN(Date.parse(from))))) {
     return new Date(from)
   }
-  if (type === 'Bytes' && typeof from === 'string' && /^[\da-f]*$/i.test(from) && from.length % 2 === 0) {
-    return Uint8Array.from(from.match(/../g) ?? [], (digits) => parseInt(digits, 16))
+  if (typeof from === 'string' && /^[\da-f]*$/i.test(from) && from.length % 2 === 0) {
+    const bytes = Uint8Array.from(from.match(/../g) ?? [], (digits) => parseInt(digits, 16))
+    if (type === 'Bytes') return bytes
+    if (type === 'ArrayBuffer') return bytes.buffer
+    if (type === 'DataView') return new DataView(bytes.buffer)
   }
+  if (type === 'Error') return typeof from === 'string' ? new Error(from) : Object.assign(new Error(), from)
   if (!Array.isArray(from)) return undefined
+  if (type.endsWith('Array')) return typedArray(type, from)
   if (type === 'Set') return new Set(from)
   return type === 'Map' && from.every((pair) => Array.isArray(pair) && pair.length === 2) ? new Map(from) : undefined
+}
+
+/** Refuses an item that an array of integers would silently change. */
+function typedArray(type: string, items: unknown[]): object | undefined {
+  const array = items.every((item) => typeof item === 'number')
+    ? NUMBER_ARRAYS.filter(({ name }) => name === type).map((Type) => new Type(items))[0]
+    : undefined
+  const bigArray = items.every((item) => typeof item === 'bigint')
+    ? [BigInt64Array, BigUint64Array].filter(({ name }) => name === type).map((Type) => new Type(items))[0]
+    : undefined
+  const built = array ?? bigArray
+  return type.startsWith('Float') || items.every((item, i) => item === built?.[i]) ? built : undefined
 }

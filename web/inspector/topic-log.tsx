@@ -24,9 +24,9 @@ class Log {
   #count = 0
   readonly #lines: Line[] = []
 
-  readonly add = (data: unknown, { topic, from: { name: from } }: TopicContext): void => {
+  readonly add = (data: unknown, { topic, time, from: { name: from } }: TopicContext): void => {
     this.#count++
-    const line = { time: Date.now(), topic, from, text: preview(data) }
+    const line = { time, topic, from, text: preview(data) }
     if (this.#fits(line) && this.#lines.push(line) > 2 * MOST_KEPT) this.#lines.splice(0, MOST_KEPT)
   }
 
@@ -67,7 +67,7 @@ export const TopicLog = memo(function TopicLog(): ReactElement {
     pause(undefined)
   }
   return (
-    <section className="panel stack wide" aria-label="Topics">
+    <section className="panel stack" aria-label="Topics">
       <div className="heading">
         <h2>Topics</h2>
         <p className="hint">{plural(count, 'message')}{lost > 0 && `, ${lost === Infinity ? 'some' : lost} lost`}</p>
@@ -87,7 +87,7 @@ export const TopicLog = memo(function TopicLog(): ReactElement {
           <tbody>
             {lines.map(({ time, topic, from, text }, i) => (
               <tr key={i}>
-                <td>{formatTime(time)}</td>
+                <td>{formatTime(time, 3)}</td>
                 <td className="mono">{topic}</td>
                 <td>{from}</td>
                 <td className="mono">{text}</td>

@@ -42,32 +42,30 @@ export function MeshPicture(props: { nodes: MeshNode[], edges: MeshEdge[], child
     return a && b ? [{ ...edge, a, b, key: `${a.id} ${b.id}`, about: `${a.name} to ${b.name}` }] : []
   })
   return (
-    <div className="mesh-frame">
-      <div className={nodes.length > MOST_NAMED ? 'mesh crowded' : 'mesh'}>
-        {children}
-        <svg className="wires" viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
-          <g>
-            {edges.map(({ key, a, b, state, bytesPerSecond = 0 }) => (
-              <g key={key} className={state} data-load={BUSY.filter((least) => bytesPerSecond >= least).length}>
-                <line x1={a.x} y1={a.y} x2={b.x} y2={b.y} />
-                <line x1={a.x} y1={a.y} x2={b.x} y2={b.y} className="flow" />
-              </g>
-            ))}
-          </g>
-        </svg>
-        {nodes.map(({ id, name, note, state, selected, action, x, y }) => (
-          <Pin key={id} className={`node ${state}`} at={{ x, y }} about={name} action={action} selected={selected}>
-            <b><span className={state === 'self' || state === 'live' ? 'dot' : 'dot down'} /><span>{name}</span></b>
-            {' '}
-            <small>{note}</small>
-          </Pin>
-        ))}
-        {edges.map(({ key, a, b, about, state, label, action }) => label !== undefined && (
-          <Pin key={key} className={`wire ${state}`} at={between(a, b)} about={about} action={action}>
-            <span className="sr-only">{about} </span><small>{label}</small>
-          </Pin>
-        ))}
-      </div>
+    <div className={nodes.length > MOST_NAMED ? 'mesh crowded' : 'mesh'}>
+      {children}
+      <svg className="wires" viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
+        <g>
+          {edges.map(({ key, a, b, state, bytesPerSecond = 0 }) => (
+            <g key={key} className={state} data-load={BUSY.filter((least) => bytesPerSecond >= least).length}>
+              <line x1={a.x} y1={a.y} x2={b.x} y2={b.y} />
+              <line x1={a.x} y1={a.y} x2={b.x} y2={b.y} className="flow" />
+            </g>
+          ))}
+        </g>
+      </svg>
+      {nodes.map(({ id, name, note, state, selected, action, x, y }) => (
+        <Pin key={id} className={`node ${state}`} at={{ x, y }} about={name} action={action} selected={selected}>
+          <b><span className={state === 'self' || state === 'live' ? 'dot' : 'dot down'} /><span>{name}</span></b>
+          {' '}
+          <small>{note}</small>
+        </Pin>
+      ))}
+      {edges.map(({ key, a, b, about, state, label, action }) => label !== undefined && (
+        <Pin key={key} className={`wire ${state}`} at={between(a, b)} about={about} action={action}>
+          <span className="sr-only">{about} </span><small>{label}</small>
+        </Pin>
+      ))}
     </div>
   )
 }

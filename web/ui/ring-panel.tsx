@@ -60,7 +60,7 @@ export function RingPanel({ example, parse, format, kill }: RingPanelProps): Rea
   }
 
   return (
-    <div className="ring-panel">
+    <div className={members.length === 0 && !lookup ? 'ring-panel empty' : 'ring-panel'}>
       <figure>
         <RingPicture members={members} lookup={lookup} run={run} />
         <figcaption className="hint">

@@ -42,7 +42,7 @@ export function RingPicture({ members, lookup, run }: RingPictureProps): ReactEl
         return <circle key={member.id} className={roleOf(member)} cx={x} cy={y} r={all.length > 40 ? 3 : 6.5} />
       })}
       {lookup && (
-        <path className="key" d="m0-104 6 10h-12z" style={{ rotate: `${lookup.position}turn` }} />
+        <path className="key" d="m0-104 6 10h-12z" style={{ transform: `rotate(${lookup.position}turn)` }} />
       )}
     </svg>
   )
