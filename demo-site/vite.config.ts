@@ -1,4 +1,5 @@
 import { defineConfig } from 'vite'
+import { BROWSERS } from '../web/ui/browsers.ts'
 
 /** `vite build demo-site` writes the page. With `--ssr` it writes the programs that `npm start` runs. */
 export default defineConfig(({ isSsrBuild }) => ({
@@ -8,5 +9,5 @@ export default defineConfig(({ isSsrBuild }) => ({
   ssr: { external: ['pinet-mesh'] },
   build: isSsrBuild
     ? { outDir: 'node/dist', rolldownOptions: { input: ['node/launcher.ts', 'node/pi.ts'] } }
-    : { chunkSizeWarningLimit: 1024, rolldownOptions: { checks: { moduleLevelDirective: false } } }
+    : { target: BROWSERS, chunkSizeWarningLimit: 1024, rolldownOptions: { checks: { moduleLevelDirective: false } } }
 }))

@@ -1,38 +1,33 @@
 import * as z from 'zod/mini'
-import { alarm, clamp, input, loop, settle } from './loop.ts'
+import type { HeadStart } from './head-start.ts'
+import { alarm, input, loop } from './loop.ts'
+import { stepBattery } from './physics.ts'
+import { defineSensors, historyMs } from './sensors.ts'
 import { type CarPeer, HOT } from './types.ts'
 
-const CAPACITY_WH = 3000
-const RESISTANCE_OHMS = 0.12
-const ELECTRONICS_W = 25
-const FAN_W = 40
-
 /** The battery computer: the pack's charge and heat follow from what the other two report. */
-export function runBattery(peer: CarPeer): void {
-  const charge = peer.vars.define('battery.charge', 78.4)
-  const volts = peer.vars.define('battery.volts', 128)
-  const amps = peer.vars.define('battery.amps', 0)
-  const temp = peer.vars.define('battery.temp', 35)
-  const fan = peer.vars.define('battery.fan', false)
+export function runBattery(peer: CarPeer, headStart: HeadStart = []): void {
+  const pack = defineSensors(peer, headStart, (car) => car.battery, {
+    charge: ['battery.charge', { unit: '%', min: 0, max: 100 }],
+    volts: ['battery.volts', { unit: 'V', min: 95, max: 140 }],
+    amps: ['battery.amps', { unit: 'A', min: -30, max: 45, description: 'Negative while it charges' }],
+    temp: ['battery.temp', { unit: '°C', min: 20, max: 60 }]
+  })
+  const fan = peer.vars.define('battery.fan', false, { historyMs })
 
   peer.handle('battery.cool', async (on, { from }) => {
     await fan.set(on)
     await peer.publish('alerts.battery', { level: 'info', text: `Fan ${on ? 'on' : 'off'}, asked by ${from.name}` })
   }, { schema: z.boolean() })
 
-  const motor = input(peer, 'motor.power')
-  const solar = input(peer, 'solar.power')
+  const motor = input(peer, 'motor.power', headStart.at(-1)?.motor.power)
+  const solar = input(peer, 'solar.power', headStart.at(-1)?.systems.solar)
   const hot = alarm(peer, 'alerts.battery', `Pack above ${HOT.battery} °C: start the fan`, 'Pack has cooled')
   const low = alarm(peer, 'alerts.battery', 'Charge below 20%', 'Charge above 20%')
 
-  loop(peer, (seconds) => {
-    const accessories = ELECTRONICS_W + (fan.value ? FAN_W : 0)
-    const watts = (motor.value ?? 0) - (solar.value ?? 0) + accessories
-    void amps.set(watts / volts.value)
-    void charge.set(clamp(charge.value - 100 * watts * seconds / 3600 / CAPACITY_WH, 0, 100))
-    void volts.set(100 + 0.36 * charge.value - amps.value * RESISTANCE_OHMS)
-    void temp.set(settle(temp.value, (fan.value ? 27 : 36) + 0.9 * Math.abs(amps.value), seconds, fan.value ? 12 : 70))
-    hot(temp.value > HOT.battery)
-    low(charge.value < 20)
+  loop(peer, (step) => {
+    pack.set(stepBattery(pack.state, step, { motor: motor.value, solar: solar.value, fan: fan.value }))
+    hot(pack.state.temp > HOT.battery)
+    low(pack.state.charge < 20)
   })
 }

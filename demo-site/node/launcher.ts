@@ -1,25 +1,15 @@
 import { randomBytes } from 'node:crypto'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
-import type { Computer } from '../car/index.ts'
+import { RunningCar } from './car.ts'
 import { onNpmGone } from './lineage.ts'
 import { serveSite } from './site.ts'
-import { Supervisor } from './supervisor.ts'
-
-const TCP = 'tcp://127.0.0.1:0'
-const WS = 'ws://127.0.0.1:0'
 
 const secret = randomBytes(18).toString('base64url')
-const pis: Supervisor[] = []
-
-/** Each Pi dials the ones before it over TCP, which makes a triangle. */
-async function launch(name: Computer, listen: string[]): Promise<Supervisor> {
-  const connect = pis.flatMap(({ addresses }) => addresses.slice(0, 1))
-  const pi = new Supervisor({ name, secret, listen, connect })
-  pis.push(pi)
-  await pi.start()
-  return pi
-}
+/** Lets the dashboard cut wires and kill Pis. It is not the secret, which no request should carry. */
+const key = randomBytes(18).toString('base64url')
+const car = new RunningCar(secret)
+const { pis } = car
 
 async function quit(code: number): Promise<never> {
   await Promise.all(pis.map((pi) => pi.kill()))
@@ -30,11 +20,10 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => v
 onNpmGone(() => void quit(0))
 
 try {
-  const site = await serveSite(fileURLToPath(new URL('../../dist', import.meta.url)))
-  const systems = await launch('systems', [TCP, WS])
-  await launch('motor', [TCP])
-  await launch('battery', [TCP])
-  console.log(`\nDashboard: ${site}#connect=${systems.addresses[1]}&secret=${secret}\n`)
+  const folder = fileURLToPath(new URL('../../dist', import.meta.url))
+  const site = await serveSite(folder, { key, obey: (command) => car.obey(command) })
+  const address = await car.start()
+  console.log(`\nDashboard: ${site}#connect=${address}&launcher=${key}&secret=${secret}\n`)
   console.log('Type systems, motor or battery (or s, m, b) and Enter to kill that Pi, and again to restart it.')
   console.log('A Pi that you kill by its pid restarts by itself. Ctrl-C ends everything.\n')
 } catch (thrown) {

@@ -18,6 +18,10 @@ export class Supervisor {
     return this.#orders.name
   }
 
+  get isRunning(): boolean {
+    return this.#child !== undefined
+  }
+
   get addresses(): readonly string[] {
     return this.#orders.listen
   }
@@ -29,7 +33,7 @@ export class Supervisor {
     child.send(this.#orders, () => {})
     return new Promise((resolve, reject) => {
       child.once('message', (listen: string[]) => {
-        this.#orders = { ...this.#orders, listen }
+        this.#orders = { ...this.#orders, listen, hasHeadStart: false }
         console.log(`${this.name.padEnd(8)} pid ${child.pid}  ${listen.join('  ')}`)
         resolve()
       })

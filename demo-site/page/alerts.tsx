@@ -18,8 +18,8 @@ export function useAlerts(): LoggedAlert[] {
   const [alerts, setAlerts] = useState<LoggedAlert[]>([])
   useEffect(() => {
     if (peer === undefined) return
-    const log = (from: string, { level, text }: Alert): void => {
-      const alert = { level, text: String(text), from, time: Date.now() }
+    const log = (from: string, { level, text }: Alert, time = Date.now()): void => {
+      const alert = { level, text: String(text), from, time }
       setAlerts((old) => [{ ...alert, id: (old[0]?.id ?? 0) + 1 }, ...old].slice(0, MOST_KEPT))
     }
     const notice = (name: string, alert: Alert): unknown => Object.hasOwn(PROGRAMS, name) && log('mesh', alert)
@@ -28,7 +28,7 @@ export function useAlerts(): LoggedAlert[] {
       peer.on('leave', ({ name }) => notice(name, { level: 'warning', text: `Lost the ${name} computer` }))
     ]
     try {
-      removers.push(peer.subscribe('alerts.*', (alert, { from }) => log(from.name, alert)).unsubscribe)
+      removers.push(peer.subscribe('alerts.*', (alert, { from, time }) => log(from.name, alert, time)).unsubscribe)
     } catch (thrown) {
       // An invite need not cover the alerts.
       log('mesh', { level: 'warning', text: messageOf(thrown) })

@@ -7,9 +7,11 @@ import type { Target } from '../../web/ui/target.ts'
 import { AlertLog, useAlerts } from './alerts.tsx'
 import { Cluster } from './cluster.tsx'
 import { Code } from './code.tsx'
+import { type Faults, isCutOff, useFaultState } from './faults.ts'
+import { LinkSwitch } from './link-switch.tsx'
 import { LiveMesh } from './live-mesh.tsx'
 import { SimulatedMesh } from './simulated-mesh.tsx'
-import type { Simulation } from './simulation.ts'
+import { Simulation } from './simulation.ts'
 import { OWN_PEER, type Snippet, SNIPPETS } from './snippets.ts'
 import { Trends } from './trends.tsx'
 
@@ -17,7 +19,8 @@ const EXAMPLE = { key: 'strategy', value: 'Hold 85 km/h' }
 
 const inQuotes = (value: unknown): string => `“${String(value)}”`
 
-export function App({ simulation, target }: { simulation?: Simulation, target?: Target }): ReactElement {
+export function App({ faults, target }: { faults?: Faults, target?: Target }): ReactElement {
+  const kill = faults && ((name: string) => faults.obey({ type: 'kill', name }))
   return (
     <div className="page">
       <header className="masthead">
@@ -32,14 +35,14 @@ export function App({ simulation, target }: { simulation?: Simulation, target?: 
         <ThemeSwitch />
       </header>
       <main>
-        {target === undefined ? <Pitch /> : <Connected target={target} />}
-        <Dashboard />
+        {target === undefined ? <Pitch /> : <Connected target={target} faults={faults} />}
+        <Dashboard faults={faults} />
         <Section id="mesh" title="Cut a wire. The data finds another way." snippets={SNIPPETS.mesh}>
           <>
             There is no broker to lose. Each peer forwards for the others, and redials for ever. When no route is left,
-            values turn stale, and they recover without a line of your code.
+            values turn stale. They recover, and the charts fill in, without a line of your code.
           </>
-          {simulation ? <SimulatedMesh simulation={simulation} /> : <LiveMesh />}
+          {faults instanceof Simulation ? <SimulatedMesh simulation={faults} /> : <LiveMesh faults={faults} />}
         </Section>
         <Section id="ring" title="Store a key. Kill its owner. Read it back." snippets={SNIPPETS.ring}>
           <>
@@ -47,7 +50,7 @@ export function App({ simulation, target }: { simulation?: Simulation, target?: 
             still reads and writes.
           </>
           <div className="panel">
-            <RingPanel example={EXAMPLE} parse={String} format={inQuotes} kill={simulation?.kill} />
+            <RingPanel example={EXAMPLE} parse={String} format={inQuotes} kill={kill} />
           </div>
         </Section>
         <Section id="own" title="Connect to my own" snippets={OWN_PEER}>
@@ -84,24 +87,30 @@ function Pitch(): ReactElement {
   )
 }
 
-function Connected({ target }: { target: Target }): ReactElement {
+function Connected({ target, faults }: { target: Target, faults?: Faults }): ReactElement {
+  // The visitor who has cut the link needs no warning of it, which would also push the charts down.
+  const isExpected = isCutOff(useFaultState(faults))
   return (
     <div className="connected">
       <h1>Your car <span className="mono">{target.connect.join(', ')}</span></h1>
       <a href="#">Run the simulation instead</a>
-      <ConnectionNotice />
+      {!isExpected && <ConnectionNotice />}
     </div>
   )
 }
 
-function Dashboard(): ReactElement {
+function Dashboard({ faults }: { faults?: Faults }): ReactElement {
   const alerts = useAlerts()
   return (
     <section aria-labelledby="dashboard" className="dashboard">
       <h2 id="dashboard" className="sr-only">Dashboard</h2>
       <div className="beside"><Cluster latest={alerts[0]} /><Code snippets={SNIPPETS.cluster} /></div>
       <div className="beside">
-        <div className="panel history"><Trends /><AlertLog alerts={alerts} /></div>
+        <div className="panel history">
+          {faults && <LinkSwitch faults={faults} />}
+          <Trends />
+          <AlertLog alerts={alerts} />
+        </div>
         <Code snippets={SNIPPETS.trends} />
       </div>
     </section>

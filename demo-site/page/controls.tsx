@@ -1,6 +1,7 @@
 import { useCall } from 'pinet-mesh/react'
 import { type ReactElement, type SyntheticEvent, useRef } from 'react'
-import { clamp } from '../car/loop.ts'
+import { Icon } from '../../web/ui/icon.tsx'
+import { clamp } from '../car/physics.ts'
 import { type Lights, TOP_SPEED } from '../car/types.ts'
 import { formatReading, useVariable } from './hooks.ts'
 
@@ -77,8 +78,4 @@ function Switch({ label, icon, on, stale, press }: SwitchProps): ReactElement {
       <Icon path={ICONS[icon]} />{label}
     </button>
   )
-}
-
-function Icon({ path }: { path: string }): ReactElement {
-  return <svg className="icon" viewBox="0 0 24 24" aria-hidden="true"><path d={path} /></svg>
 }

@@ -1,5 +1,5 @@
 import { memo, type ReactElement } from 'react'
-import { clamp } from '../car/loop.ts'
+import { clamp } from '../car/physics.ts'
 import { formatReading, type Reading } from './hooks.ts'
 
 export interface Scale {

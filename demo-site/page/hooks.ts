@@ -1,7 +1,7 @@
 import { typedHooks } from 'pinet-mesh/react'
 import type { Car } from '../car/types.ts'
 
-export const { useTopic, useVariable } = typedHooks<Car>()
+export const { useHistory, useTopic, useVariable } = typedHooks<Car>()
 
 /** A variable as an instrument takes it. */
 export interface Reading {

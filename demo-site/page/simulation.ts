@@ -1,14 +1,15 @@
 import { createNetwork } from 'pinet-mesh/testing'
 import { linkKey, type LinkReport } from '../../web/ui/survey.ts'
+import { type Carrier, CARRIERS } from '../car/carriers.ts'
+import { type Command, redialSoon } from '../car/faults.ts'
+import { type HeadStart, headStart } from '../car/head-start.ts'
 import { PROGRAMS } from '../car/index.ts'
 import type { Car, CarPeer } from '../car/types.ts'
+import { Faults } from './faults.ts'
 import { COMPUTERS, CREW, DASHBOARD, SPARES, type Station } from './plan.ts'
 
-/** Sooner than the SDK's backoff, so that a mended link is back while the visitor still looks at it. */
-const REDIAL_MS = 400
-
 /** The car's mesh inside the page: real peers, with real encryption, on a network that lives in memory. */
-export class Simulation {
+export class Simulation extends Faults {
   readonly stations: Station[] = []
   readonly #network = createNetwork()
   readonly #secret = crypto.getRandomValues(new Uint8Array(32))
@@ -16,11 +17,12 @@ export class Simulation {
   readonly #starts = new Map<string, Promise<CarPeer>>()
   readonly #peers = new Map<string, CarPeer>()
   readonly #cuts = new Set<string>()
+  #carrier: Carrier = 'wifi'
   #stopped = false
 
   /** Resolves with the dashboard's peer. The crew follows once the car runs. */
   async start(): Promise<CarPeer> {
-    for (const station of COMPUTERS) await this.#boot(station)
+    for (const station of COMPUTERS) await this.#boot(station, headStart)
     const dashboard = await this.#boot(DASHBOARD)
     void this.#bootCrew(dashboard)
     return dashboard
@@ -36,50 +38,50 @@ export class Simulation {
     return SPARES.find((spare) => !this.stations.includes(spare))
   }
 
-  get isWhole(): boolean {
-    return this.#cuts.size === 0 && this.stations.every(({ name }) => this.isAlive(name))
-  }
-
-  isAlive(name: string): boolean {
-    return this.#starts.has(name)
-  }
-
-  isCut(a: string, b: string): boolean {
-    return this.#cuts.has(linkKey(a, b))
-  }
-
   /** Each peer's own counters, by name. Read directly, so that the far side of a partition is drawn too. */
   links(): LinkReport[] {
     return [...this.#peers].flatMap(([from, peer]) => peer.links().map(({ name, rttMs, bytesSent, bytesReceived }) =>
       ({ from, to: name, rttMs, bytes: bytesSent + bytesReceived })))
   }
 
-  cut(a: string, b: string): void {
-    this.#cuts.add(linkKey(a, b))
-    this.#network.cut(a, b)
-  }
-
-  mend(a: string, b: string): void {
-    this.#cuts.delete(linkKey(a, b))
-    this.#network.heal(a, b)
-  }
-
-  readonly kill = async (name: string): Promise<void> => {
-    await this.#starts.get(name)
-    this.#starts.delete(name)
-    this.#peers.delete(name)
-    await this.#network.kill(name)
+  async obey(command: Command): Promise<void> {
+    if (command.type === 'cut') this.#cuts.add(linkKey(command.from, command.to))
+    if (command.type === 'mend') this.#cuts.delete(linkKey(command.from, command.to))
+    if (command.type === 'carry') this.#carrier = command.carrier
+    if (command.type === 'repair') this.#cuts.clear()
+    this.#apply()
+    if (command.type === 'kill') await this.#kill(command.name)
+    for (const station of [...this.stations]) {
+      const isNamed = command.type === 'revive' && command.name === station.name
+      if (isNamed || command.type === 'repair') await this.revive(station)
+    }
   }
 
   /** Starts a new station, or a killed one afresh. */
   async revive(station: Station): Promise<void> {
-    if (!this.#stopped && !this.isAlive(station.name)) joinRing(await this.#boot(station))
+    if (!this.#stopped && !this.#starts.has(station.name)) joinRing(await this.#boot(station))
   }
 
-  async repair(): Promise<void> {
-    this.#cuts.clear()
-    this.#network.heal()
-    for (const station of this.stations) await this.revive(station)
+  /** Sets each wire of the network as the visitor wants it. */
+  #apply(): void {
+    const wires = this.stations.flatMap(({ name: from, dials }) =>
+      dials.map((to) => ({ from, to, isCut: this.#cuts.has(linkKey(from, to)) })))
+    const { shape } = CARRIERS[this.#carrier]
+    for (const { from, to, isCut } of wires) {
+      if (isCut) this.#network.cut(from, to)
+      else this.#network.heal(from, to)
+      if (shape && from === DASHBOARD.name) this.#network.shape(from, to, shape)
+    }
+    const killed = this.stations.map(({ name }) => name).filter((name) => !this.#starts.has(name))
+    this.show({ wires, killed, carrier: this.#carrier })
+  }
+
+  async #kill(name: string): Promise<void> {
+    await this.#starts.get(name)
+    this.#starts.delete(name)
+    this.#peers.delete(name)
+    this.#apply()
+    await this.#network.kill(name)
   }
 
   async #bootCrew(dashboard: CarPeer): Promise<void> {
@@ -88,14 +90,15 @@ export class Simulation {
     for (const station of CREW) await this.revive(station)
   }
 
-  #boot(station: Station): Promise<CarPeer> {
+  #boot(station: Station, past = (): HeadStart => []): Promise<CarPeer> {
     if (!this.stations.includes(station)) this.stations.push(station)
-    const started = this.#run(station)
+    const started = this.#run(station, past)
     this.#starts.set(station.name, started)
+    this.#apply()
     return started
   }
 
-  async #run({ name, dials }: Station): Promise<CarPeer> {
+  async #run({ name, dials }: Station, past: () => HeadStart): Promise<CarPeer> {
     const secret = this.#secret
     const connect = dials.map((other) => `memory://${other}`)
     const peer = await this.#network.createPeer<Car>({
@@ -103,11 +106,11 @@ export class Simulation {
       secret,
       connect,
       autoConnect: 0,
-      reconnect: () => REDIAL_MS
+      reconnect: redialSoon
     })
     this.#peers.set(name, peer)
     if (this.#stopped) await peer.stop()
-    else if (name !== DASHBOARD.name) programOf(name)(peer)
+    else if (name !== DASHBOARD.name) programOf(name)(peer, past())
     return peer
   }
 }
@@ -117,7 +120,7 @@ function joinRing(peer: CarPeer | undefined): void {
   peer?.dht.join({ timeoutMs: Infinity }).catch(() => {})
 }
 
-function programOf(name: string): (peer: CarPeer) => unknown {
-  const programs: Partial<Record<string, (peer: CarPeer) => unknown>> = PROGRAMS
+function programOf(name: string): (peer: CarPeer, past: HeadStart) => unknown {
+  const programs: Partial<Record<string, (peer: CarPeer, past: HeadStart) => unknown>> = PROGRAMS
   return programs[name] ?? ((peer) => peer.vars.watch('motor.speed', () => {}))
 }

@@ -10,8 +10,9 @@ export const SNIPPETS = {
   cluster: [{
     where: 'A Pi owns a variable',
     file: 'car/systems.ts',
-    code: `peer.vars.define('cruise.speed', 85, {
-  writable: true, schema: kmh
+    code: `peer.vars.define('cruise.speed', CRUISE, {
+  writable: true, schema: kmh,
+  unit: 'km/h', historyMs, past
 })`
   }, {
     where: 'Another serves a call',
@@ -36,28 +37,27 @@ const cool = useCall<boolean>(
 cool.call(!fan.value)`
   }],
   trends: [{
+    where: 'A chart opens with the past',
+    file: 'page/trends.tsx',
+    code: 'useHistory(\'motor.speed\', LAST_MINUTE)',
+    note: 'The owner keeps it. Cut the link, mend it, and the gap fills in.'
+  }, {
+    where: 'Your tests can have a radio too',
+    file: 'page/simulation.ts',
+    code: 'this.#network.shape(from, to, shape)',
+    note: 'When more is set than it carries, the newest values go first, and none waits in a queue.'
+  }, {
     where: 'A Pi raises an alert',
     file: 'car/loop.ts',
     code: 'void peer.publish(topic, alert)',
     note: 'In order, never twice, and replayed after an outage.'
-  }, {
-    where: 'The page subscribes',
-    file: 'page/alerts.tsx',
-    code: `peer.subscribe('alerts.*',
-  (alert, { from }) => log(from.name, alert))`
-  }, {
-    where: 'A chart samples',
-    file: 'page/trends.tsx',
-    code: `const SAMPLED = { maxHz: 5 }
-useVariable('motor.speed', SAMPLED)`,
-    note: 'Each watcher picks its own rate.'
   }],
   mesh: [{
     where: 'Joining',
     file: 'node/pi.ts',
     code: `const peer = await createPeer<Car>({
   name, secret, listen, connect,
-  autoConnect: 0
+  autoConnect: 0, reconnect: redialSoon
 })`,
     note: 'Every link is encrypted, and the secret never crosses one. Peers may start in any order.'
   }, {
@@ -70,8 +70,8 @@ useVariable('motor.speed', SAMPLED)`,
   }, {
     where: 'Breaking it, as your tests can',
     file: 'page/simulation.ts',
-    code: `this.#network.cut(a, b)
-this.#network.heal(a, b)
+    code: `this.#network.cut(from, to)
+this.#network.heal(from, to)
 await this.#network.kill(name)`,
     note: 'The in-memory network comes with the package.'
   }],

@@ -1,25 +1,24 @@
 import type { ReactElement } from 'react'
-import { Chart } from '../../web/ui/chart.tsx'
-import { inKilo, type Reading, useVariable } from './hooks.ts'
+import { Chart, SHOWN_MS } from './chart.tsx'
+import { useHistory } from './hooks.ts'
 
-const SAMPLED = { maxHz: 5 }
+const LAST_MINUTE = { lastMs: SHOWN_MS, maxPoints: 1500 }
 
-const live = ({ value, stale }: Reading): number | undefined => stale ? undefined : value
-
-/** A stale value is drawn as a gap, never as a flat line. */
+/** They open with the owners' past, and fill in what an outage hid when it ends. */
 export function Trends(): ReactElement {
   const speed = [
-    { label: 'Actual', color: 'var(--sun)', value: live(useVariable('motor.speed', SAMPLED)) },
-    { label: 'Cruise', color: 'var(--muted)', value: live(useVariable('cruise.speed')), dashed: true }
+    { label: 'Actual', color: 'var(--sun)', history: useHistory('motor.speed', LAST_MINUTE) },
+    // All of it, since the setting at the left edge may be much older than a minute.
+    { label: 'Cruise', color: 'var(--muted)', history: useHistory('cruise.speed'), isSetting: true }
   ]
   const power = [
-    { label: 'Motor', color: 'var(--cool)', value: live(inKilo(useVariable('motor.power', SAMPLED))) },
-    { label: 'Solar', color: 'var(--sun)', value: live(inKilo(useVariable('solar.power', SAMPLED))) }
+    { label: 'Motor', color: 'var(--cool)', history: useHistory('motor.power', LAST_MINUTE) },
+    { label: 'Solar', color: 'var(--sun)', history: useHistory('solar.power', LAST_MINUTE) }
   ]
   return (
     <div className="stack">
       <Chart title="Speed, km/h" series={speed} span={10} />
-      <Chart title="Power, kW" series={power} span={2} />
+      <Chart title="Power, kW" series={power} span={2} scale={0.001} />
     </div>
   )
 }

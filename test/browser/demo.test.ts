@@ -1,13 +1,14 @@
 import { createServer } from 'node:https'
 import { expect, test } from 'vitest'
 import { runMotor } from '../../demo-site/car/motor.ts'
-import { dashboard, faultsOf, serveDemo, SIZES } from '../demo/site.ts'
+import { dashboard, faultsOf, serveDemo, SIZES, staysLiveOnRadio } from '../demo/site.ts'
 import { useBrowser } from '../support/browser.ts'
 import { createCertificate } from '../support/certificate.js'
 import { INSECURE_HOST } from '../support/chromium.js'
 import { freePort, SECRET, spawn, WS } from '../support/peers.ts'
 
 const ALL_LIVE = [false, false, false]
+const FULL = ['full', 'full']
 const browser = useBrowser()
 
 async function visit(url, options = {}) {
@@ -27,9 +28,10 @@ async function visit(url, options = {}) {
 
 test('the car runs from a sub-path with no other host; it is driven, cut, killed and revived by keyboard', async () => {
   const url = await serveDemo()
-  const { page, errors, requests, stale, number, button, alerts, pin, note } = await visit(url)
+  const { page, errors, requests, stale, number, button, alerts, charts, pin, note } = await visit(url)
   await expect.poll(stale).toEqual(ALL_LIVE)
   expect(await number('speed')).toBeGreaterThan(50)
+  await expect.poll(charts).toEqual(FULL)
   await button('Slower').press('Enter')
   await expect.poll(() => number('cruise')).toBe(80)
   await button('Hazards').press('Space')
@@ -42,8 +44,11 @@ test('the car runs from a sub-path with no other host; it is driven, cut, killed
   await expect.poll(note('dashboard to logger')).toMatch(/ [1-9][\d.]* kB\/s/)
   await pin('dashboard to logger').press('Enter')
   await expect.poll(stale).toEqual([true, true, true])
+  await expect.poll(charts).toEqual(['gap', 'gap'])
   await button('Repair all').press('Enter')
   await expect.poll(stale).toEqual(ALL_LIVE)
+  await expect.poll(charts).toEqual(FULL)
+  await staysLiveOnRadio(page)
 
   await pin('battery').press('Enter')
   await expect.poll(stale).toEqual([false, false, true])

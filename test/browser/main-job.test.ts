@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { dashboard } from '../demo/site.ts'
+import { dashboard, staysLiveOnRadio } from '../demo/site.ts'
 import { useBrowser } from '../support/browser.ts'
 import { run } from '../support/child.ts'
 
@@ -13,14 +13,15 @@ async function start(command = process.execPath, args = ['demo-site/node/dist/la
   return { launcher, url, pids, type: (line) => launcher.process.stdin.write(`${line}\n`) }
 }
 
-test('three processes and a page: live values, a write, a call two hops away, alerts, and each Pi killed', async () => {
+test('three processes and a page: live values, a write, a call two hops away, alerts, cut wires, a radio, and each Pi killed', async () => {
   const { launcher, url, pids, type } = await start()
   const { page, errors } = await browser.open(url, { reducedMotion: 'reduce' })
-  const { number, stale, button, alerts, reading } = dashboard(page)
+  const { number, stale, button, alerts, reading, charts } = dashboard(page)
   let loads = 0
   page.on('load', () => loads++)
   expect(new Set(pids()).size).toBe(3)
   await expect.poll(stale).toEqual([false, false, false])
+  await expect.poll(charts).toEqual(['full', 'full'])
   const trip = await number('trip')
   await expect.poll(() => number('trip')).toBeGreaterThan(trip)
 
@@ -33,6 +34,16 @@ test('three processes and a page: live values, a write, a call two hops away, al
   await expect.poll(() => button('Pack fan').getAttribute('aria-pressed')).toBe('true')
   await expect.poll(alerts).toContain('Fan on, asked by dashboard-')
   expect(errors).toEqual([])
+
+  await page.locator('.wire[data-name="motor to systems"]').click()
+  await expect.poll(() => page.locator('.node[data-name=motor]').textContent()).toContain('3 hops')
+  await button('Cut the link').click()
+  await expect.poll(stale).toEqual([true, true, true])
+  await expect.poll(charts).toEqual(['gap', 'gap'])
+  await button('Repair all').click()
+  await expect.poll(charts).toEqual(['full', 'full'])
+  await expect.poll(stale).toEqual([false, false, false])
+  await staysLiveOnRadio(page)
 
   for (const name of NAMES) {
     type(name)
@@ -54,8 +65,13 @@ test('three processes and a page: live values, a write, a call two hops away, al
   expect(await launcher.kill('SIGINT')).toBe(0)
 }, 180_000)
 
-test('a Pi that is killed by its pid comes back, and none outlives a killed launcher', async () => {
-  const { launcher, pids } = await start()
+test('a Pi that is killed by its pid comes back, only the dashboard gives commands, and no Pi outlives a killed launcher', async () => {
+  const { launcher, pids, url } = await start()
+  const key = new URLSearchParams(new URL(url).hash).get('launcher')
+  const post = (token, body) => fetch(new URL('/faults', url), { method: 'POST', headers: { authorization: `Bearer ${token}` }, body })
+  expect((await post('another', '{"type":"kill","name":"motor"}')).status).toBe(403)
+  expect((await post(key, '{"type":"kill"')).status).toBe(400)
+  expect((await (await post(key, '{"type":"read"}')).json()).killed).toEqual([])
   process.kill(pids('motor')[0], 'SIGKILL')
   await launcher.printed(/motor ended \(SIGKILL\)/)
   await expect.poll(() => pids('motor').length).toBe(2)

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { extname, join } from 'node:path'
 import axe from 'axe-core'
-import { onTestFinished } from 'vitest'
+import { expect, onTestFinished } from 'vitest'
 import { ROOT } from '../support/child.ts'
 import { INSECURE_HOST } from '../support/chromium.js'
 
@@ -32,8 +32,35 @@ export function dashboard(page) {
     number: async (name) => Number((await reading(name).locator('b').textContent()).replace('−', '-')),
     /** One value of each computer: systems, motor and battery. */
     stale: () => Promise.all(['solar', 'speed', 'charge'].map(async (name) => await reading(name).getAttribute('data-stale') === 'true')),
+    /** What each chart has drawn: a coloured line across its width, or the band that marks a gap. */
+    charts: () => page.locator('.chart canvas').evaluateAll((canvases) => canvases.map((canvas) => {
+      const { data, width, height } = canvas.getContext('2d').getImageData(40, 0, canvas.width - 56, canvas.height - 26)
+      const [line, gap] = [new Set(), new Set()]
+      for (let i = 0; i < width * height; i++) {
+        const [red, green, blue, alpha] = data.subarray(4 * i, 4 * i + 4)
+        if (alpha > 100 && Math.abs(red - blue) > 80) line.add(i % width)
+        else if (alpha > 25 && alpha < 45 && red > 200 && green < 100) gap.add(i % width)
+      }
+      return gap.size > 0 ? 'gap' : line.size / width > 0.97 ? 'full' : 'partly empty'
+    })),
     alerts: () => page.locator('.alerts ol').textContent()
   }
+}
+
+/** Switches the link to the radio, drives the car over it, and switches back. No computer may be lost meanwhile. */
+export async function staysLiveOnRadio(page) {
+  const { alerts, button, number, stale } = dashboard(page)
+  const losses = async () => (await alerts()).split('Lost the').length
+  const [before, cruise] = [await losses(), await number('cruise')]
+  await button('Radio 57.6 kbit/s').click()
+  await expect.poll(() => button('Radio 57.6 kbit/s').getAttribute('aria-pressed')).toBe('true')
+  await button('Slower').click()
+  await expect.poll(() => number('cruise')).toBe(cruise - 5)
+  const trip = await number('trip')
+  await expect.poll(() => number('trip')).toBeGreaterThan(trip)
+  expect(await stale()).toEqual([false, false, false])
+  expect(await losses()).toBeLessThanOrEqual(before)
+  await button('Wi-Fi full speed').click()
 }
 
 /** Serious and critical findings of axe, and sideways scrolling. */
