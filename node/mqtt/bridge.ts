@@ -50,7 +50,8 @@ export class Bridge implements Listener {
     const election = this.#election = new Election({
       peer: peer.id,
       isInMesh: (id) => this.#isInMesh(id),
-      announce: (announcement) => outbox.postUrgent({ topic: names.root('gateways'), payload: formatAnnouncement(announcement) }),
+      announce: (announcement) =>
+        outbox.postUrgent({ topic: names.root('gateways'), payload: formatAnnouncement(announcement) }),
       onChange: () => this.#onElection(),
       onUnheard: () => reporter.error(new PinetError('DENIED', `The MQTT broker does not pass on ${quote(names.root('gateways'))}, so a second gateway would run each command again. Let the gateway's user read and write ${quote(`${prefix}/#`)}.`))
     })

@@ -46,7 +46,9 @@ export class ClientConnection implements Connection {
     client.on('error', (error) => this.#end(error))
     client.on('close', () => this.#end(new Error('it closed the connection')))
     client.on('disconnect', ({ reasonCode = 0 }) => this.#end(new Error(`it disconnected with reason code ${reasonCode}`)))
-    client.on('connect', ({ properties }) => (this.#largestPacket = properties?.maximumPacketSize ?? this.#largestPacket))
+    client.on('connect', ({ properties }) => {
+      this.#largestPacket = properties?.maximumPacketSize ?? this.#largestPacket
+    })
     client.on('message', (_topic, _payload, packet) => this.#onMessage(packet))
     client.on('packetreceive', ({ cmd }) => {
       this.#heard.at = now()
@@ -123,12 +125,13 @@ export class ClientConnection implements Connection {
 
   #checkSilence(): void {
     const { stream } = this.client
-    if (stream instanceof Socket && stream.bytesRead > this.#heard.bytes) this.#heard = { at: now(), bytes: stream.bytesRead }
+    const bytes = stream instanceof Socket ? stream.bytesRead : 0
+    if (bytes > this.#heard.bytes) this.#heard = { at: now(), bytes }
     const { waitingSince = now() } = this.#heartbeat
     const allowedMs = this.internals.settings.deadAfterMs + this.#largestUnconfirmed / SLOWEST_BYTES_PER_MS
     const isSilent = (): boolean => now() - Math.max(waitingSince, this.#heard.at) > allowedMs
-    // If it is this process that stalled, the answer is waiting in the socket.
     if (!isSilent()) return
+    // If it is this process that stalled, the answer is waiting in the socket.
     setImmediate(() => isSilent() && this.#end(new PinetError('TIMEOUT', `it was silent for ${Math.round(allowedMs)} ms.`)))
   }
 

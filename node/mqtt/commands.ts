@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import type { RequestOptions } from '../../src/api/common.ts'
 import { isObject } from '../../src/base/checks.ts'
 import { invalid, PinetError } from '../../src/base/errors.ts'
@@ -18,11 +19,13 @@ export class Commands {
   readonly #running = new Set<Promise<void>>()
   readonly #closed = new AbortController()
   #runningBytes = 0
-  /** Topics on which the broker holds a command. MQTT 3.1.1 passes on the message that clears one as any other. */
+  /** Topics on which the broker holds a command. In MQTT 3.1.1 the message that clears one looks like any other. */
   readonly #stored = new Set<string>()
   #offers?: Record<Kind, Set<string>> & { at: number }
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    setMaxListeners(0, this.#closed.signal)
+  }
 
   onMessage(kind: Kind, message: Incoming): void {
     const { topic, payload, retained } = message
@@ -59,12 +62,13 @@ export class Commands {
   }
 
   abort(): void {
-    this.#closed.abort(new PinetError('STOPPED', 'The gateway closed before the answer came. The command may have run.'))
+    this.#closed.abort(new PinetError('STOPPED', 'The gateway closed before the answer came. It may have run.'))
   }
 
   async #serve(kind: Kind, message: Incoming): Promise<void> {
     const { names, outbox, election } = this.context
     const { topic, responseTopic, correlationData } = message
+    const correlation = correlationData && { correlationData }
     let replyTo: string | undefined
     try {
       if (responseTopic !== undefined) replyTo = names.checkResponseTopic(responseTopic)
@@ -74,11 +78,11 @@ export class Commands {
       if (election.sharesPrefix && !this.#isOffered(kind, name)) return
       const result = await this.#start(kind, name, message)
       if (replyTo === undefined) return
-      outbox.post({ topic: replyTo, payload: formatPayload(result), properties: correlationData && { correlationData } })
+      outbox.post({ topic: replyTo, payload: formatPayload(result), properties: correlation })
     } catch (thrown) {
       const error = this.context.refuse(topic, thrown)
       if (replyTo === undefined) return
-      const properties = { ...correlationData && { correlationData }, userProperties: { error: error.code } }
+      const properties = { ...correlation, userProperties: { error: error.code } }
       outbox.post({ topic: replyTo, payload: formatPayload({ error: describeError(error) }), properties })
     }
   }
@@ -89,13 +93,11 @@ export class Commands {
     checkRight(permissions, kind === 'set' ? 'write' : 'call', name)
     checkInTime(message)
     if (this.#running.size >= limits.maxCalls || this.#runningBytes > limits.maxQueueBytes) {
-      throw new PinetError('OVERLOADED', 'Too many commands are in flight. Wait for some answers, or raise limits.maxCalls or limits.maxQueueBytes.')
+      throw new PinetError('OVERLOADED', `${this.#running.size} commands are already in flight. Wait for some answers, or raise limits.maxCalls or limits.maxQueueBytes.`)
     }
     const input = parsePayload(message.payload, limits)
-    const options: RequestOptions = {
-      signal: this.#closed.signal,
-      timeoutMs: Math.min(timeoutMs, message.expiresInMs ?? Infinity, this.#isOffered(kind, name) ? Infinity : APPEAR_MS)
-    }
+    const deadlines = [timeoutMs, message.expiresInMs ?? Infinity, this.#isOffered(kind, name) ? Infinity : APPEAR_MS]
+    const options: RequestOptions = { signal: this.#closed.signal, timeoutMs: Math.min(...deadlines) }
     if (kind === 'call') return peer.call(name, input, options)
     if (input === undefined) throw invalid('A write needs a payload. Send null, or "" for empty text.')
     return internals.setAsOther(name, input, options)
@@ -112,19 +114,23 @@ export class Commands {
 }
 
 function wasRetained(): PinetError {
-  return invalid('A retained command never runs. Publish it without the retain flag, and clear the stored one with an empty retained message.')
+  return invalid('A retained command never runs. Publish it without the retain flag, ' +
+    'and clear the stored one with an empty retained message.')
 }
 
 function checkInTime({ retained, isResent, isLate, expiresInMs }: Incoming): void {
   if (retained) throw wasRetained()
-  if (isResent) throw new PinetError('TIMEOUT', 'The command was sent again after a lost connection, and this copy did not run. Send a new one.')
+  if (isResent) throw new PinetError('TIMEOUT', 'The command was sent again after a break, and this copy did not run.')
   if (isLate || expiresInMs === 0) {
-    throw new PinetError('TIMEOUT', 'The command was held up on its way, and did not run. Send it again, or raise `maxDelayMs` if the broker is always this slow.')
+    throw new PinetError('TIMEOUT', 'The command was held up on its way, and did not run. ' +
+      'Send it again, or raise `maxDelayMs` if the broker is always this slow.')
   }
 }
 
 /** Near names are left out, since they may be ones that the permissions hide. So is a handler's stack. */
 export function describeError({ code, message, cause }: PinetError): object {
-  const thrown = code === 'REMOTE' && isObject(cause) ? { name: cause.name, message: cause.message, code: cause.code } : undefined
+  const thrown = code === 'REMOTE' && isObject(cause)
+    ? { name: cause.name, message: cause.message, code: cause.code }
+    : undefined
   return { code, message: message.replace(/ Did you mean .*/s, ''), cause: thrown }
 }

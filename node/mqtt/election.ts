@@ -112,7 +112,8 @@ export class Election {
     const { gateway, state } = announcement
     this.#rollCall?.silent.delete(gateway)
     this.#gateways.delete(gateway)
-    if (state !== 'left' && (gateway === this.#id || this.#gateways.size < MOST_GATEWAYS)) this.#gateways.set(gateway, announcement)
+    const hasRoom = gateway === this.#id || this.#gateways.size < MOST_GATEWAYS
+    if (state !== 'left' && hasRoom) this.#gateways.set(gateway, announcement)
     if (gateway === this.#id) this.#onOwn(state)
     else if (state === 'joining' && this.#state.is === 'joined') this.#answer()
     this.review()

@@ -79,6 +79,7 @@ export class Heartbeat {
 }
 
 /** Pings are frequent only where there are commands to date. */
-export function pingIntervalMs({ write = [], call = [] }: Permissions, maxDelayMs: number, deadAfterMs: number): number {
+export function pingIntervalMs(permissions: Permissions, maxDelayMs: number, deadAfterMs: number): number {
+  const { write = [], call = [] } = permissions
   return Math.min(write.length + call.length > 0 ? maxDelayMs : Infinity, deadAfterMs, 60_000) / 4
 }

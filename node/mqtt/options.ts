@@ -6,7 +6,8 @@ import { bindable } from '../listen.ts'
 import { checkPrefix } from './topic-names.ts'
 import type { MqttGatewayOptions } from './types.ts'
 
-const KEYS = ['connect', 'listen', 'open', 'prefix', 'permissions', 'username', 'password', 'tls', 'version', 'maxDelayMs']
+const BROKER_KEYS = ['connect', 'listen', 'open', 'username', 'password', 'tls', 'version']
+const KEYS = [...BROKER_KEYS, 'prefix', 'permissions', 'maxDelayMs']
 const HABITS = new Map([
   ['url', 'Give the broker\'s URL as `connect`.'],
   ['user', 'Use `username`.'],
@@ -86,7 +87,7 @@ function parseUrl(text: string): { address: BrokerAddress, username?: string, pa
   if (!isScheme(scheme)) throw refuse('its scheme is not mqtt, mqtts, ws or wss')
   if (url.hostname === '') throw refuse('it has no host')
   const path = `${url.pathname}${url.search}${url.hash}`.replace(/^\/$/, '')
-  if (path !== '' && !scheme.startsWith('ws')) throw refuse('only a WebSocket has a path, and topics start with `prefix`')
+  if (path !== '' && !scheme.startsWith('ws')) throw refuse('only a WebSocket has a path; for topics, use `prefix`')
   const port = url.port === '' ? DEFAULT_PORTS[scheme] : Number(url.port)
   const host = url.hostname.replace(/^\[|\]$/g, '')
   const shown = `${scheme}://${url.hostname}:${port}${path === '' ? '' : url.pathname}`
@@ -114,7 +115,9 @@ function checkText(what: string, value: unknown): string | undefined {
 
 function checkVersion(value: unknown, dials: boolean): Settings['version'] {
   const version = typeof value === 'number' ? String(value) : value
-  if (version === '5' && !dials) throw invalid('The embedded broker speaks only MQTT 3.1.1. For MQTT 5, `connect` to a broker such as Mosquitto.')
+  if (version === '5' && !dials) {
+    throw invalid('The embedded broker speaks only MQTT 3.1.1. For MQTT 5, `connect` to a broker such as Mosquitto.')
+  }
   if (version === undefined || version === '3.1.1' || version === '5') return version
   throw invalid(`version must be "3.1.1" or "5", not ${quote(value)}.`)
 }
@@ -136,6 +139,8 @@ function checkTls(
   if (!isSecure && (ca ?? cert ?? key) !== undefined) throw invalid('`tls` is set, but the address is not encrypted. Use mqtts://.')
   if ((cert === undefined) !== (key === undefined)) throw invalid('tls.cert and tls.key go together.')
   if (isSecure && connect === undefined && cert === undefined) throw invalid('Listening on mqtts:// needs `tls: { cert, key }`.')
-  if (connect === undefined && ca !== undefined) throw invalid('tls.ca is only for `connect`: the embedded broker does not check clients\' certificates.')
+  if (connect === undefined && ca !== undefined) {
+    throw invalid('tls.ca is only for `connect`: the embedded broker does not check clients\' certificates.')
+  }
   return { ca, cert, key }
 }

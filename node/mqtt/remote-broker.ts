@@ -73,7 +73,7 @@ function explain({ url, host }: BrokerAddress, thrown: unknown): PinetError {
     new PinetError(as, `Cannot connect to the MQTT broker at ${url}: ${why}`)
   if (thrown instanceof PinetError) return failure(thrown.message, thrown.code)
   if (BAD_LOGIN.includes(code)) return failure(`it refused the login (${said}). Check \`username\` and \`password\`.`, 'DENIED')
-  if (code === 1 || code === 132) return failure('it lacks this version of MQTT. Change `version`, or leave it out.', 'INVALID')
+  if (code === 1 || code === 132) return failure('it lacks this version of MQTT. Leave `version` out.', 'INVALID')
   if (code === 'ECONNREFUSED') return failure('nothing listens there. Start the broker, or check the port.')
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') return failure(`the name "${host}" is not known. Check it, or use the IP address.`)
   if (code === 'ETIMEDOUT') return failure('it did not answer. Check the address and the firewall.')

@@ -14,8 +14,10 @@ const KINDS = ['vars', 'set', 'topics', 'call', 'reply', 'errors', 'status', 'ga
 export type Kind = typeof KINDS[number]
 
 export function checkPrefix(value: unknown): string {
-  const levels = typeof value === 'string' && value.length <= LONGEST_PREFIX && isPublishable(value) ? value.split('/') : ['']
-  if (!levels.includes('') && levels.length <= MOST_LEVELS / 2) return levels.join('/')
+  if (typeof value === 'string' && value.length <= LONGEST_PREFIX && isPublishable(value)) {
+    const levels = value.split('/')
+    if (!levels.includes('') && levels.length <= MOST_LEVELS / 2) return value
+  }
   throw invalid(`The prefix ${quote(value)} cannot start an MQTT topic. Write it like "pinet" or "team/car", with no "+", "#", leading "$" or empty level.`)
 }
 

@@ -6,6 +6,7 @@ import { formatPayload } from './payload.ts'
 import { isPublishable } from './topic-names.ts'
 
 const CLEARED = Buffer.alloc(0)
+const MOST_LEFT_OVER = 100_000
 
 /** Keeps the broker's retained topics under `vars` equal to the mesh's live variables. */
 export class VariableBridge {
@@ -38,10 +39,10 @@ export class VariableBridge {
 
   /** A stored value, or one that someone else has published. */
   onMessage({ topic, payload, retained }: Incoming): void {
-    const { election, internals } = this.context
+    const { election } = this.context
     if (!this.#live.has(topic)) {
       if (payload.length === 0) this.#leftOver.delete(topic)
-      else if (this.#leftOver.size < 10 * internals.settings.limits.maxOffers && isPublishable(topic)) this.#leftOver.add(topic)
+      else if (this.#leftOver.size < MOST_LEFT_OVER && isPublishable(topic)) this.#leftOver.add(topic)
       return this.clearLeftOvers()
     }
     if (election.role !== 'active' || (retained && payload.equals(formatPayload(this.#live.get(topic))))) return

@@ -97,8 +97,17 @@ describe.each(['5', '3.1.1', 'embedded'])('through %s', (kind) => {
     const { car, start } = await setUp(kind)
     const heard = await heardBy(car)
     const { publish } = await start()
-    const cases = [['ON', 'ON'], ['"ON"', 'ON'], ['21.5', 21.5], ['{"a":', '{"a":'], ['NaN', NaN], ['', undefined], ['null', null],
-      ['12345678901234567890', 12345678901234567890n], [Buffer.of(0xff, 0), Uint8Array.of(0xff, 0)]]
+    const cases = [
+      ['ON', 'ON'],
+      ['"ON"', 'ON'],
+      ['21.5', 21.5],
+      ['{"a":', '{"a":'],
+      ['NaN', NaN],
+      ['', undefined],
+      ['null', null],
+      ['12345678901234567890', 12345678901234567890n],
+      [Buffer.of(0xff, 0), Uint8Array.of(0xff, 0)]
+    ]
     for (const [payload] of cases) await publish('topics/t', payload)
     await until(() => heard.length === cases.length)
     await publish('topics/t', '1', { retain: true })
@@ -107,7 +116,16 @@ describe.each(['5', '3.1.1', 'embedded'])('through %s', (kind) => {
 
   test('names that MQTT would misread map both ways, and are no wildcards', async () => {
     const { car, start } = await setUp(kind)
-    const topics = { 'a/b': 'a%2Fb', 'a.b': 'a/b', '+': '%2B', 'x.#': 'x/%23', 'left wheel': 'left wheel', '5%2F': '5%252F', $温度: '$温度', '\uffff': '%EF%BF%BF' }
+    const topics = {
+      'a/b': 'a%2Fb',
+      'a.b': 'a/b',
+      '+': '%2B',
+      'x.#': 'x/%23',
+      'left wheel': 'left wheel',
+      '5%2F': '5%252F',
+      $温度: '$温度',
+      '\uffff': '%EF%BF%BF'
+    }
     const variables = Object.keys(topics).map((name) => car.vars.define(name, 0, { writable: true }))
     const { last, publish, errors } = await start()
     for (const [i, topic] of Object.values(topics).entries()) await publish(`set/${topic}`, `${i + 1}`)
@@ -141,9 +159,15 @@ describe.each(['5', '3.1.1', 'embedded'])('through %s', (kind) => {
     const open = ['open.*']
     const { heard, last, publish, errors } = await start({ permissions: { read: open, write: open, call: open, subscribe: open } })
     await car.publish('secret.word', 1)
-    const cases = [['set/open/speed', '2', 'DENIED'], ['set/open/lap', '2', 'DENIED'], ['set/open/speed', '', 'INVALID'],
-      ['call/open/fail', '', 'REMOTE'], ['set/open/speed', 'x'.repeat(100_001), 'TOO_LARGE'], ['set/open/speed', '['.repeat(200), 'TOO_LARGE'],
-      ['call/open/none', '', 'NO_HANDLER']]
+    const cases = [
+      ['set/open/speed', '2', 'DENIED'],
+      ['set/open/lap', '2', 'DENIED'],
+      ['set/open/speed', '', 'INVALID'],
+      ['call/open/fail', '', 'REMOTE'],
+      ['set/open/speed', 'x'.repeat(100_001), 'TOO_LARGE'],
+      ['set/open/speed', '['.repeat(200), 'TOO_LARGE'],
+      ['call/open/none', '', 'NO_HANDLER']
+    ]
     for (const [i, [topic, payload]] of cases.entries()) {
       await publish(topic, payload)
       await until(() => errors().length > i)
@@ -158,7 +182,10 @@ describe.each(['5', '3.1.1', 'embedded'])('through %s', (kind) => {
     const { pit, start } = await setUp(kind)
     const answer = Promise.withResolvers()
     let isCalled = false
-    pit.handle('slow', () => (isCalled = true) && answer.promise)
+    pit.handle('slow', () => {
+      isCalled = true
+      return answer.promise
+    })
     const { gateway, on, publish } = await start()
     await publish('call/slow', '')
     await until(() => isCalled)
@@ -177,8 +204,10 @@ test('MQTT 5: the answer goes to the response topic with its correlation data', 
   car.handle('add', ([a, b]) => a + b)
   car.vars.define('limit', 1, { writable: true })
   const { url, heard, on } = await start()
-  const ask = (topic, payload, id) => mosquitto('pub', url, '-V', '5', '-t', `${prefix}/${topic}`, '-m', payload,
-    '-D', 'publish', 'response-topic', `${prefix}/mine/${id}`, '-D', 'publish', 'correlation-data', id)
+  const ask = (topic, payload, id) => {
+    const properties = ['-D', 'publish', 'response-topic', `${prefix}/mine/${id}`, '-D', 'publish', 'correlation-data', id]
+    return mosquitto('pub', url, '-V', '5', '-t', `${prefix}/${topic}`, '-m', payload, ...properties)
+  }
   await Promise.all([ask('call/add', '[1,2]', 'a'), ask('call/add', '0', 'b'), ask('set/limit', '2', 'c')])
   const answers = await Promise.all(['a', 'b', 'c'].map((id) => until(() => heard.find(({ topic }) => topic === `mine/${id}`))))
   expect(answers.map(({ text, packet: { properties } }) => [text, `${properties.correlationData}`, properties.userProperties?.error]))
@@ -210,5 +239,6 @@ test('a name with more levels than a broker takes is skipped and reported, and c
   const { on } = await start()
   await car.publish('a.'.repeat(220) + 'a', 1)
   await car.publish('after', 2)
-  await expect.poll(() => [on('topics/after'), on('status'), pit.stats().errors]).toMatchObject([['2'], ['online'], [{ code: 'TOO_LARGE' }]])
+  await expect.poll(() => [on('topics/after'), on('status'), pit.stats().errors])
+    .toMatchObject([['2'], ['online'], [{ code: 'TOO_LARGE' }]])
 })

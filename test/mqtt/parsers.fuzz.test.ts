@@ -17,7 +17,8 @@ import { ALL, clientOf, gatewayOn } from './brokers.ts'
 
 const names = new TopicNames('pinet', 512)
 const tricky = [...'a/+#% $温😀\uffff\ufdd0\u{1fffe}', '%2F', '%25', '%C3']
-const name = fc.array(fc.string({ unit: fc.constantFrom(...tricky), minLength: 1 }), { minLength: 1, maxLength: 5 }).map((parts) => parts.join('.'))
+const name = fc.array(fc.string({ unit: fc.constantFrom(...tricky), minLength: 1 }), { minLength: 1, maxLength: 5 })
+  .map((parts) => parts.join('.'))
 const anyLevels = fc.string({ unit: fc.constantFrom(...tricky, ...'.*\0\ud800', '%2E', '%2f', '%00', '%2A', '%ED%A0%80') })
 
 /** The result, or nothing for a refusal. Any other error fails the test. */
@@ -63,9 +64,17 @@ test('every value becomes strict JSON, and JSON comes back as it was', () => {
 test('what JSON lacks has the forms that the docs give', () => {
   const bytes = Uint8Array.of(1, 2, 3)
   const cases = [
-    [[NaN, -Infinity, undefined], '[null,null,null]'], [2n ** 64n, '18446744073709551616'], [new Date(0), '"1970-01-01T00:00:00.000Z"'],
-    [bytes, '[1,2,3]'], [bytes.buffer, '[1,2,3]'], [new DataView(bytes.buffer, 1), '[2,3]'], [Float32Array.of(0.5, NaN), '[0.5,null]'],
-    [BigInt64Array.of(-1n), '[-1]'], [new Set([1]), '[1]'], [new Map([['a', 1]]), '{"a":1}'], [new Map([[1, 2]]), '[[1,2]]'],
+    [[NaN, -Infinity, undefined], '[null,null,null]'],
+    [2n ** 64n, '18446744073709551616'],
+    [new Date(0), '"1970-01-01T00:00:00.000Z"'],
+    [bytes, '[1,2,3]'],
+    [bytes.buffer, '[1,2,3]'],
+    [new DataView(bytes.buffer, 1), '[2,3]'],
+    [Float32Array.of(0.5, NaN), '[0.5,null]'],
+    [BigInt64Array.of(-1n), '[-1]'],
+    [new Set([1]), '[1]'],
+    [new Map([['a', 1]]), '{"a":1}'],
+    [new Map([[1, 2]]), '[[1,2]]'],
     [Object.assign(new RangeError('hot'), { code: 7 }), '{"code":7,"name":"RangeError","message":"hot"}']
   ]
   expect(cases.map(([value]) => `${formatPayload(value)}`)).toEqual(cases.map(([, json]) => json))
@@ -87,7 +96,12 @@ test('packet sizes are found however TCP cuts the stream', () => check(fc.proper
 
 const packets = (list, protocolVersion) => Buffer.concat(list.map((packet) => generate(packet, { protocolVersion })))
 const publishes = ['set/limit', 'call/echo', 'topics/a', 'vars/limit', 'status', 'gateways'].map((topic, i) => ({
-  cmd: 'publish', topic: `pinet/${topic}`, payload: '{"a":[1]}', qos: i % 3, messageId: i + 1, properties: { responseTopic: 'to', correlationData: Buffer.of(1) }
+  cmd: 'publish',
+  topic: `pinet/${topic}`,
+  payload: '{"a":[1]}',
+  qos: i % 3,
+  messageId: i + 1,
+  properties: { responseTopic: 'to', correlationData: Buffer.of(1) }
 }))
 
 async function servingPeer(options = {}) {
@@ -123,6 +137,9 @@ test('the gateway outlives a broker that sends damaged packets, and dials again'
   const starting = gatewayOn(peer, { connect: `127.0.0.1:${(server.address() as any).port}`, permissions: ALL, version: '5' })
   ;(await until(() => waiting.shift())).destroy()
   await starting
-  await check(fc.asyncProperty(damage, async (changes) => void (await until(() => waiting.shift())).end(damaged(session, changes))), 0.15)
+  await check(fc.asyncProperty(damage, async (changes) => {
+    const socket = await until(() => waiting.shift())
+    socket.end(damaged(session, changes))
+  }), 0.15)
   expect([await until(() => waiting.length), peer.stats().errors.filter(({ code }) => code === 'CALLBACK')]).toEqual([1, []])
 })

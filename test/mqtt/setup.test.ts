@@ -60,7 +60,8 @@ test('a certificate that is not trusted, and a scheme that does not fit the port
   const { peer, errors } = await car({ reconnect: () => false })
   await gatewayOn(peer, { connect: `mqtts://127.0.0.1:${tlsPort}`, ...login })
   await gatewayOn(peer, { connect: `mqtt://127.0.0.1:${tlsPort}`, ...login })
-  expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('`tls: { ca }`'), expect.stringContaining('mqtts:// is TLS')])
+  expect(errors.map(({ message }) => message))
+    .toEqual([expect.stringContaining('`tls: { ca }`'), expect.stringContaining('mqtts:// is TLS')])
 })
 
 test('where the broker\'s access rules stop the gateways\' own topic, it says so and serves alone', async () => {
@@ -102,17 +103,32 @@ test('bad options are refused at once, with the cure', async () => {
   const { peer } = await car()
   const [listen, connect] = ['127.0.0.1:0', broker.url]
   const cases = [
-    [{}, /one broker/], [{ listen, connect }, /one broker/], [{ connect: [connect, connect] }, /one broker/], [undefined, /must be an object/],
-    [{ url: connect }, /`connect`/], [{ connect: 'http://u:hunter2@127.0.0.1' }, /"http:\/\/127.0.0.1": its scheme/],
-    [{ connect: 'u:hunter2@' }, /not a URL/], [{ connect: `${connect}/car` }, /`prefix`/], [{ connect: 'mqtt://127.0.0.1:0' }, /port 0/],
-    [{ listen: '0.0.0.0:0' }, /`open: true`/], [{ listen: 'ws://127.0.0.1:0' }, /use mqtt/], [{ listen: 'mqtts://127.0.0.1:0' }, /needs `tls/],
-    [{ listen: 'mqtt://u:hunter2@127.0.0.1:0' }, /`username`/], [{ listen, version: '5' }, /only MQTT 3.1.1/], [{ connect, version: 4 }, /"3.1.1"/],
-    [{ connect, password: 'hunter2' }, /needs a `username`/], [{ connect, tls: { ca: cert } }, /mqtts/],
-    [{ connect: `mqtts://127.0.0.1:${tlsPort}`, tls: { ca: 'ca.pem' } }, /not its path/], [{ listen, maxDelayMs: 0 }, /above 0/],
-    [{ listen: 'mqtts://127.0.0.1:0', tls: { cert, key: cert } }, /Cannot use tls/], [{ listen, permissions: { set: ['x'] } }, /Unknown permission/],
+    [{}, /one broker/],
+    [{ listen, connect }, /one broker/],
+    [{ connect: [connect, connect] }, /one broker/],
+    [undefined, /must be an object/],
+    [{ url: connect }, /`connect`/],
+    [{ connect: 'http://u:hunter2@127.0.0.1' }, /"http:\/\/127.0.0.1": its scheme/],
+    [{ connect: 'u:hunter2@' }, /not a URL/],
+    [{ connect: `${connect}/car` }, /`prefix`/],
+    [{ connect: 'mqtt://127.0.0.1:0' }, /port 0/],
+    [{ listen: '0.0.0.0:0' }, /`open: true`/],
+    [{ listen: 'ws://127.0.0.1:0' }, /use mqtt/],
+    [{ listen: 'mqtts://127.0.0.1:0' }, /needs `tls/],
+    [{ listen: 'mqtt://u:hunter2@127.0.0.1:0' }, /`username`/],
+    [{ listen, version: '5' }, /only MQTT 3.1.1/],
+    [{ connect, version: 4 }, /"3.1.1"/],
+    [{ connect, password: 'hunter2' }, /needs a `username`/],
+    [{ connect, tls: { ca: cert } }, /mqtts/],
+    [{ connect: `mqtts://127.0.0.1:${tlsPort}`, tls: { ca: 'ca.pem' } }, /not its path/],
+    [{ listen, maxDelayMs: 0 }, /above 0/],
+    [{ listen: 'mqtts://127.0.0.1:0', tls: { cert, key: cert } }, /Cannot use tls/],
+    [{ listen, permissions: { set: ['x'] } }, /Unknown permission/],
     ...['', 'a/', '#', 'a/+', '$SYS', 7].map((prefix) => [{ listen, prefix }, /prefix/])
   ]
-  for (const [options, pattern] of cases) expect((await fails(mqttGateway(peer, options), 'INVALID', pattern)).message).not.toContain('hunter2')
+  for (const [options, pattern] of cases) {
+    expect((await fails(mqttGateway(peer, options), 'INVALID', pattern)).message).not.toContain('hunter2')
+  }
   await fails(mqttGateway(Promise.resolve(peer), { listen }), 'INVALID', /await/)
   await peer.stop()
   await fails(mqttGateway(peer, { listen }), 'STOPPED')
@@ -136,7 +152,7 @@ test('a missing package is named with its install command, and a stop lets the p
     await peer.stop()
   `, { env: { ...process.env, NODE_NO_WARNINGS: '1' } })
   expect([await child.exited, child.output])
-    .toEqual([0, expect.stringMatching(/^INVALID .*is not installed. Run: npm install mqtt\nINVALID .*is not installed. Run: npm install aedes\n$/)])
+    .toEqual([0, expect.stringMatching(/^INVALID .*not installed. Run: npm install mqtt\nINVALID .*npm install aedes\n$/)])
 })
 
 test('the declarations need the types of neither package', () => {

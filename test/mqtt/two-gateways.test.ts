@@ -33,7 +33,8 @@ async function checkOnce({ car, ran }, { publish, on, heard }) {
     await until(() => on('topics/back').length > i)
     await publish('topics/there', `${i}`)
   }
-  expect([ran.toSorted(), on('reply/go').length, on('topics/out'), on('topics/in'), on('errors')]).toEqual([['call', 'write'], 1, ['1'], ['2'], []])
+  expect([ran.toSorted(), on('reply/go').length, on('topics/out'), on('topics/in'), on('errors')])
+    .toEqual([['call', 'write'], 1, ['1'], ['2'], []])
   expect(atCar.filter(([topic]) => topic === 'out' || topic === 'in')).toEqual([['out', 1], ['in', 2]])
 }
 
