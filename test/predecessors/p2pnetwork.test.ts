@@ -1,8 +1,12 @@
 import { expect, test } from 'vitest'
+import { internalsOf } from '../../src/peer/internals.ts'
 import { announced, fails, freePort, graph, memory, proxyTo, spawn, TCP } from '../support/peers.ts'
 import { record, until } from '../support/until.ts'
+import { rowsOf } from './rows.ts'
 
 /** What p2pnetwork's users do. Its wire format is in test/compat. */
+
+const rows = rowsOf('p2pnetwork')
 
 const CHAIN = [[0, 1], [1, 2]]
 
@@ -16,7 +20,7 @@ function inboxes(peers) {
   }
 }
 
-test('one listener hears of links in each direction, messages, a disconnect and the stop', async () => {
+rows('connect_with', 'Inbound or', 'node_message', 'Before a', 'One callback')('one listener hears of links in each direction, messages, a disconnect and the stop', async () => {
   const network = memory()
   const [node, caller, callee] = await Promise.all(['node', 'caller', 'callee'].map((name) => network.spawn({ name })))
   const log = []
@@ -49,7 +53,7 @@ test('a three-peer chain in which each sends to its neighbours gives exactly fou
   expect((await received()).map((names) => names.sort())).toEqual([['p1'], ['p0', 'p2'], ['p1']])
 })
 
-test('text, objects and bytes go to one neighbour, or to all but some', async () => {
+rows('send_to_nodes')('text, objects and bytes go to one neighbour, or to all but some', async () => {
   const peers = await graph(memory(), 3, CHAIN)
   const received = inboxes(peers)
   const values = ['42', { a: [1] }, Uint8Array.of(4, 2)]
@@ -58,7 +62,7 @@ test('text, objects and bytes go to one neighbour, or to all but some', async ()
   expect(await received()).toEqual([values, [], ['not for p0']])
 })
 
-test('dialling oneself changes nothing, and dialling twice makes one link', async () => {
+rows('Node(')('dialling oneself changes nothing, and dialling twice makes one link', async () => {
   const [a, b] = [await spawn({ name: 'a', listen: TCP }), await spawn({ name: 'b', listen: TCP })]
   const links = record(a, 'link')
   await fails(a.connect(a.addresses[0]), 'INVALID', /own address/)
@@ -67,7 +71,7 @@ test('dialling oneself changes nothing, and dialling twice makes one link', asyn
   expect([a.links(), b.links(), links]).toMatchObject([[{ name: 'b' }], [{ name: 'a' }], [{ name: 'b' }]])
 })
 
-test('inbound links have a limit', async () => {
+rows('max_connections')('inbound links have a limit', async () => {
   const network = memory()
   const [full, first, second] = [await network.spawn({ maxInbound: 1 }), await network.spawn(), await network.spawn()]
   await first.connect(full.addresses[0])
@@ -75,7 +79,7 @@ test('inbound links have a limit', async () => {
   expect(full.links()).toMatchObject([{ id: first.id }])
 })
 
-test('a lost link is redialled until the hook says no', async () => {
+rows('Reconnection')('a lost link is redialled until the hook says no', async () => {
   const listen = `tcp://127.0.0.1:${await freePort()}`
   const attempts = []
   let giveUp = false
@@ -94,7 +98,7 @@ test('a lost link is redialled until the hook says no', async () => {
   expect(attempts).toHaveLength(1)
 })
 
-test('a link keeps the user\'s data, and there are counters and debug output', async () => {
+rows('The inbound', 'Counters')('a link keeps the user\'s data, and there are counters and debug output', async () => {
   const lines = []
   const [a, b] = await graph(memory(), 2, [[0, 1]], { logger: { debug: (line) => lines.push(line) } })
   a.links()[0].data.role = 'pit'
@@ -113,7 +117,7 @@ test('a plugin adds behaviour, and takes it away again', async () => {
   await fails(a.call('version', null, { to: 'p1' }), 'NO_HANDLER')
 })
 
-test('signed messages cross a forwarder with their origin, on a wire that shows nothing', async () => {
+rows('SecureNode')('signed messages cross a forwarder with their origin, on a wire that shows nothing', async () => {
   const middle = await spawn({ listen: TCP })
   const proxy = await proxyTo(middle.addresses[0])
   const wire = []
@@ -124,4 +128,31 @@ test('signed messages cross a forwarder with their origin, on a wire that shows 
   await origin.send(receiver.id, 'box this lap')
   await expect.poll(() => messages).toMatchObject([{ data: 'box this lap', from: { id: origin.id } }])
   expect(Buffer.concat(wire).includes('box this lap')).toBe(false)
+})
+
+rows('send_to_node')('a direct message goes past the neighbours, and so does one hop once peers dial by themselves', async () => {
+  const peers = await graph(memory(), 3, CHAIN)
+  const received = inboxes(peers)
+  await peers[0].send('p2', 'far')
+  expect(await received()).toEqual([[], [], ['far']])
+  const dialling = await graph(memory(), 3, CHAIN, { autoConnect: undefined })
+  const atEnd = record(dialling[2], 'message')
+  await until(() => dialling[0].topology().every(({ hops }) => hops <= 1))
+  await dialling[0].broadcast('near', { hops: 1 })
+  await expect.poll(() => atEnd).toMatchObject([{ data: 'near' }])
+})
+
+rows('max_connections = 0')('no limit is Infinity, and 0 refuses everyone', async () => {
+  const network = memory()
+  const [closed, unlimited, dialler] = await Promise.all([0, Infinity, undefined].map((maxInbound) => network.spawn({ maxInbound })))
+  await fails(dialler.connect(closed.addresses[0]), 'OVERLOADED')
+  await dialler.connect(unlimited.addresses[0])
+  expect([unlimited, dialler].map((peer) => internalsOf(peer).settings.maxInbound)).toEqual([Infinity, 256])
+})
+
+rows('compression').each([true, false])('a large payload is compressed unless that is turned off: %s', async (compress) => {
+  const [a, b] = await graph(memory(), 2, [[0, 1]], { compress })
+  const [messages, text] = [record(b, 'message'), 'lap time '.repeat(10_000)]
+  await a.send('p1', text)
+  expect([(await until(() => messages[0])).data, a.stats().bytesSent < text.length / 2]).toEqual([text, compress])
 })

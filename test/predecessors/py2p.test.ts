@@ -1,10 +1,14 @@
 import { expect, test } from 'vitest'
 import { PROTOCOL } from '../../src/link/links.ts'
 import { peerOn, stockNode } from '../core/nodes.ts'
-import { fails, freePort, graph, memory, proxyTo, spawn, TCP } from '../support/peers.ts'
+import { run } from '../support/child.ts'
+import { fails, freePort, graph, memory, proxyTo, SECRET, spawn, TCP } from '../support/peers.ts'
 import { range, record, until } from '../support/until.ts'
+import { rowsOf } from './rows.ts'
 
-/** What the users of py2p and js2p do. The seed-node command is in test/cli. */
+/** What the users of py2p and js2p do. Their wire format is in test/compat. */
+
+const rows = rowsOf('py2p and js2p')
 
 const star = (count) => range(count - 1).map((i) => [i + 1, 0])
 
@@ -14,7 +18,7 @@ async function collect(iterable) {
   return items
 }
 
-test('two subnets never meet, and the status lists why', async () => {
+rows('A subnet', 'The status')('two subnets never meet, and the status lists why', async () => {
   const network = memory()
   const a = await network.spawn({ network: 'a' })
   const b = await network.spawn({ network: 'b', connect: a.addresses })
@@ -30,7 +34,7 @@ test('another version of the protocol is refused by name', async () => {
   expect((await fails(peer.connect(`${future.getMultiaddrs()[0]}`), 'UNREACHABLE')).message).toMatch(/protocol version/)
 })
 
-test('peers hear of each other, and dial the outward address', async () => {
+rows('The outward')('peers hear of each other, and dial the outward address', async () => {
   const seed = await spawn({ listen: TCP })
   const listen = `tcp://127.0.0.1:${await freePort()}`
   const outward = await proxyTo(listen)
@@ -39,7 +43,7 @@ test('peers hear of each other, and dial the outward address', async () => {
   await expect.poll(() => newcomer.links().find(({ id }) => id === hidden.id)?.address).toBe(outward.address)
 })
 
-test.each([[true, true], [true, false], [false, true]])('links are encrypted, and compress if both do: %s, %s', async (ours, theirs) => {
+rows('Encryption').each([[true, true], [true, false], [false, true]])('links are encrypted, and compress if both do: %s, %s', async (ours, theirs) => {
   const receiver = await spawn({ listen: TCP, compress: theirs })
   const proxy = await proxyTo(receiver.addresses[0])
   const [wire, messages, text] = [[], record(receiver, 'message'), 'lap time '.repeat(10_000)]
@@ -49,7 +53,7 @@ test.each([[true, true], [true, false], [false, true]])('links are encrypted, an
   expect([Buffer.concat(wire).includes('lap time'), proxy.bytes.up < text.length / 2]).toEqual([false, ours && theirs])
 })
 
-test('a broadcast floods a mesh with cycles once, and a reply is private', async () => {
+rows('Broadcast')('a broadcast floods a mesh with cycles once, and a reply is private', async () => {
   const peers = await graph(memory(), 4, [[0, 1], [1, 2], [2, 3], [3, 0], [1, 3]])
   const inboxes = peers.map((peer) => record(peer, 'message'))
   peers[2].on('message', ({ data, reply }) => data === 'anyone?' && reply('me'))
@@ -60,7 +64,7 @@ test('a broadcast floods a mesh with cycles once, and a reply is private', async
     .toEqual([['me', 'end'], ['anyone?', 'end', 'end'], ['anyone?', 'end'], ['anyone?', 'end', 'end']])
 })
 
-test('a chain of handlers may consume a message, and the rest wait in a queue', async () => {
+rows('A handler')('a chain of handlers may consume a message, and the rest wait in a queue', async () => {
   const [sender, receiver] = await graph(memory(), 2, star(2))
   const [queue, seen] = [receiver.messages(), []]
   receiver.use({ message: (message, next) => message.data === 'ping' ? seen.push('consumed') : next() })
@@ -71,7 +75,7 @@ test('a chain of handlers may consume a message, and the rest wait in a queue', 
   expect(await collect(queue)).toMatchObject([{ data: 'one' }, { data: 'two' }])
 })
 
-test('what a broken link lost is sent again', async () => {
+rows('Peer exchange')('what a broken link lost is sent again', async () => {
   const network = memory()
   const [sender, receiver] = await graph(network, 2, star(2))
   const messages = record(receiver, 'message')
@@ -95,7 +99,7 @@ test('shared map: a key set before the others join is readable by all, in Chines
   }
 })
 
-test('shared map: a leased key refuses another writer, and there is no lease unless asked', async () => {
+rows('Its leases')('shared map: a leased key refuses another writer, and there is no lease unless asked', async () => {
   const peers = await graph(memory(), 2, star(2))
   const [holder, other] = peers.map((peer) => peer.sharedMap('leased', { leaseMs: 60_000 }))
   const free = peers.map((peer) => peer.sharedMap('free'))
@@ -106,7 +110,7 @@ test('shared map: a leased key refuses another writer, and there is no lease unl
   await expect.poll(() => [holder, other, ...free].map((map) => map.get('driver'))).toEqual([3, 3, 1, 1])
 })
 
-test('shared map: three concurrent merges into an absent key give the union, with events', async () => {
+rows('The replicated')('shared map: three concurrent merges into an absent key give the union, with events', async () => {
   const maps = (await graph(memory(), 3, star(3))).map((peer) => peer.sharedMap('setup'))
   const changes = record(maps[0], 'change')
   await Promise.all(maps.map((map, i) => map.merge('car', { [`f${i}`]: i })))
@@ -116,7 +120,7 @@ test('shared map: three concurrent merges into an absent key give the union, wit
   await expect.poll(() => changes.slice(-2)).toMatchObject([{ type: 'set', value: union }, { type: 'delete', key: 'car' }])
 })
 
-test('DHT: a key set before the others join is readable by all, and outlasts the first member', async () => {
+rows('Chord')('DHT: a key set before the others join is readable by all, and outlasts the first member', async () => {
   const [first, ...others] = await graph(memory(), 4, star(4))
   const entries = [['test', 'hello'], ['测试', '成功']]
   await first.dht.join()
@@ -129,7 +133,7 @@ test('DHT: a key set before the others join is readable by all, and outlasts the
   expect(others.map(({ dht }) => dht.ring().stored)).toEqual([2, 2, 2])
 })
 
-test('DHT: a client that stores nothing has the dictionary methods, merges and key events', async () => {
+rows('Its dictionary')('DHT: a client that stores nothing has the dictionary methods, merges and key events', async () => {
   const peers = await graph(memory(), 3, star(3))
   const { dht } = peers[2]
   for (const peer of peers.slice(0, 2)) await peer.dht.join()
@@ -145,7 +149,7 @@ test('DHT: a client that stores nothing has the dictionary methods, merges and k
   await expect.poll(() => events.filter(({ key }) => key === 'a')).toMatchObject([{ type: 'set', value: 1 }, { type: 'delete' }])
 })
 
-test('DHT: find, next and previous, five copies, and a read that outlives two of them', async () => {
+rows('find')('DHT: find, next and previous, five copies, and a read that outlives two of them', async () => {
   const network = memory()
   const [client, ...members] = await graph(network, 7, star(7))
   for (const { dht } of members) await dht.join()
@@ -166,4 +170,44 @@ test('DHT: find, next and previous, five copies, and a read that outlives two of
   expect(replicas).toHaveLength(5)
   await network.kill(replicas.slice(0, 2))
   expect(await client.dht.get('key')).toBe('value')
+})
+
+rows('The queue')('the queue holds what comes after it is made, and made at the start it misses nothing', async () => {
+  const network = memory()
+  const sender = await network.spawn()
+  sender.on('join', ({ id }) => sender.send(id, 'first'))
+  const receiver = await network.spawn({ connect: sender.addresses })
+  const [early, messages] = [receiver.messages(), record(receiver, 'message')]
+  await until(() => messages.length === 1)
+  const late = receiver.messages()
+  await sender.broadcast('second')
+  await until(() => messages.length === 2)
+  await receiver.stop()
+  expect([await collect(early), await collect(late)]).toMatchObject([[{ data: 'first' }, { data: 'second' }], [{ data: 'second' }]])
+})
+
+rows('Its pop', 'Who wrote')('shared map: update and pop, and each change tells who made it', async () => {
+  const [here, there] = (await graph(memory(), 2, star(2))).map((peer) => peer.sharedMap('setup'))
+  const changes = record(here, 'change')
+  await there.setMany({ a: 1, b: 2 })
+  await until(() => here.size === 2)
+  expect([await here.pop('a'), await here.pop('none')]).toEqual([1, undefined])
+  await expect.poll(() => [...there]).toEqual([['b', 2]])
+  expect(changes.map(({ type, key, from }) => `${from.name} ${type} ${key}`)).toEqual(['p1 set a', 'p1 set b', 'p0 delete a'])
+})
+
+rows('Setting a key to null')('null is a value, and only delete deletes', async () => {
+  const peer = await memory().spawn()
+  await peer.dht.join()
+  for (const store of [peer.sharedMap('notes'), peer.dht]) {
+    await store.set('key', null)
+    expect([await store.has('key'), await store.get('key'), await store.delete('key'), await store.has('key')]).toEqual([true, null, true, false])
+  }
+})
+
+rows('The seed node')('peers that know only the seed node find each other', async () => {
+  const listen = `tcp://127.0.0.1:${await freePort()}`
+  run(process.execPath, ['dist/node/cli/main.js', 'up', '--listen', listen], { env: { PINET_SECRET: SECRET } })
+  const [a, b] = [await spawn({ connect: listen }), await spawn({ connect: listen })]
+  expect(await a.waitFor(b.id, { timeoutMs: 50_000 })).toMatchObject({ id: b.id })
 })
