@@ -33,6 +33,8 @@ export class Bridge implements Listener {
   readonly #decided = Promise.withResolvers<void>()
   #connection?: Connection
   #role?: Role
+  /** Messages that were under way when a connection ended, and that no error has told of yet. */
+  #unconfirmed = 0
 
   constructor(private readonly peer: Peer, private readonly internals: Internals, { prefix, permissions }: Settings) {
     const { reporter, settings: { limits, deadAfterMs } } = internals
@@ -80,22 +82,22 @@ export class Bridge implements Listener {
     await this.outbox.drained()
   }
 
-  /** Resolves with the reason when the connection has ended. */
-  async run(connection: Connection): Promise<PinetError> {
+  /** Resolves with the reason when the connection has ended. Once `signal` has fired, `close` tells of losses. */
+  async run(connection: Connection, signal: AbortSignal): Promise<PinetError> {
     this.outbox.attach(this.#connection = connection)
     this.#election.join()
     const { code, message } = await connection.ended
-    const underWay = this.reset()
-    return new PinetError(code, underWay === 0 ? message : `${message} Messages that may not have arrived: ${underWay}.`)
+    this.reset()
+    const count = signal.aborted ? 0 : this.#takeUnconfirmed()
+    return new PinetError(code, count === 0 ? message : `${message} Messages that may not have arrived: ${count}.`)
   }
 
-  /** Forgets what a connection, or an attempt at one, has brought. Returns how many messages were under way. */
-  reset(): number {
+  /** Forgets what a connection, or an attempt at one, has brought. */
+  reset(): void {
     this.#connection = undefined
-    const underWay = this.outbox.detach()
+    this.#unconfirmed += this.outbox.detach()
     this.#commands.forgetStored()
     this.#election.reset()
-    return underWay
   }
 
   receive(message: Incoming): void {
@@ -124,10 +126,11 @@ export class Bridge implements Listener {
     this.#commands.abort()
     for (const remove of this.#removers) remove()
     const connection = this.#connection
-    undelivered += this.reset() + this.outbox.dropMessages()
+    this.reset()
+    undelivered += this.#takeUnconfirmed() + this.outbox.dropMessages()
     await connection?.close(saidGoodbye)
     if (undelivered === 0) return
-    this.internals.reporter.error(new PinetError('STOPPED', `The MQTT gateway closed while the broker was slow or away. Messages that it did not deliver: ${undelivered}.`))
+    this.internals.reporter.error(new PinetError('STOPPED', `The MQTT gateway closed while the broker was slow or away. Messages that may not have arrived: ${undelivered}.`))
   }
 
   async #sayGoodbye(): Promise<void> {
@@ -140,6 +143,12 @@ export class Bridge implements Listener {
     if (!others.some(({ peer }) => this.#isInMesh(peer))) this.#variables.clearAll()
     await this.outbox.drained()
     if (others.length === 0) await this.outbox.postUrgent(this.will)
+  }
+
+  #takeUnconfirmed(): number {
+    const count = this.#unconfirmed
+    this.#unconfirmed = 0
+    return count
   }
 
   #onElection(): void {

@@ -4,6 +4,8 @@ import type { Announcement } from './announcement.ts'
 
 /** How long other gateways have to answer. One that is slower costs a change of roles, and no command runs twice. */
 const ANSWER_MS = 1000
+/** An overloaded broker may drop an announcement, and leave no gateway active, or two. Saying it again mends both. */
+const REPEAT_MS = 10_000
 const MOST_GATEWAYS = 256
 
 export type Role = 'active' | 'standby'
@@ -40,6 +42,7 @@ export class Election {
   #state: State = { is: 'offline' }
   #rollCall?: { silent: Set<string>, timer: Timer }
   #unheardTimer?: Timer
+  #repeatTimer?: ReturnType<typeof setInterval>
   #expectsOthers = false
   #isClaiming = false
   #active?: Announcement
@@ -69,6 +72,7 @@ export class Election {
   /** On a new connection. */
   join(): void {
     const joining = this.#state = { is: 'joining' }
+    this.#repeatTimer = setInterval(() => this.#repeat(), REPEAT_MS).unref()
     void this.#announce('joining').then(() => {
       if (this.#state !== joining) return
       this.#unheardTimer = after(3 * ANSWER_MS, () => {
@@ -94,6 +98,7 @@ export class Election {
     if (this.#state.is === 'leaving') this.#state.left()
     this.#state = { is: 'offline' }
     clearTimeout(this.#unheardTimer)
+    clearInterval(this.#repeatTimer)
     this.#endRollCall()
     this.#gateways.clear()
     this.#expectsOthers = this.#isClaiming = false
@@ -145,6 +150,12 @@ export class Election {
   #answer(): void {
     if (this.role === 'active' || this.#isClaiming) this.#claim()
     else void this.#announce('standby')
+  }
+
+  #repeat(): void {
+    if (this.#state.is === 'unheard') void this.#announce('joining')
+    if (this.#state.is !== 'joined') return
+    if (this.#isClaiming || (this.role === 'active' && this.others.length > 0)) this.#claim()
   }
 
   #claim(): void {

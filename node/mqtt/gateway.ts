@@ -83,14 +83,14 @@ async function keepConnected(
       if (signal.aborted) return await connection.close(false)
       reporter.debug(`Connected to the MQTT broker at ${broker.url}.`)
       const openedAt = now()
-      error = await bridge.run(connection)
+      error = await bridge.run(connection, signal)
       if (now() - openedAt > STABLE_MS) [attempt, earlier] = [1, undefined]
     } catch (thrown) {
       bridge.reset()
       error = toPinetError(thrown, 'UNREACHABLE')
     }
     if (signal.aborted) return
-    if (error.code === earlier?.code) reporter.debug(error.message)
+    if (error.message === earlier?.message) reporter.debug(error.message)
     else report(error)
     earlier = error
     const waitMs = redialAfter({ address: broker.url, attempt, error }, settings.reconnect, reporter)

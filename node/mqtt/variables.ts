@@ -15,6 +15,8 @@ export class VariableBridge {
   readonly #live = new Map<string, unknown>()
   /** Topics for which the broker may hold a value that no live variable has, such as one from before a power cut. */
   readonly #leftOver = new Set<string>()
+  /** Variables that went stale while this gateway was not the one to say so. */
+  readonly #uncleared = new Set<string>()
 
   constructor(private readonly context: Context) {
     this.#watches = followEach(context.permissions.read, (pattern) =>
@@ -26,7 +28,8 @@ export class VariableBridge {
   }
 
   publishAll(): void {
-    for (const topic of this.#live.keys()) this.#publish(topic)
+    for (const topic of [...this.#live.keys(), ...this.#uncleared]) this.#publish(topic)
+    this.#uncleared.clear()
   }
 
   /** With another mesh on the prefix, a value that this one does not know may well be live. */
@@ -41,11 +44,11 @@ export class VariableBridge {
   onMessage({ topic, payload, retained }: Incoming): void {
     const { election } = this.context
     if (!this.#live.has(topic)) {
-      if (payload.length === 0) this.#leftOver.delete(topic)
+      if (payload.length === 0) for (const topics of [this.#leftOver, this.#uncleared]) topics.delete(topic)
       else if (this.#leftOver.size < MOST_LEFT_OVER && isPublishable(topic)) this.#leftOver.add(topic)
       return this.clearLeftOvers()
     }
-    if (election.role !== 'active' || (retained && payload.equals(formatPayload(this.#live.get(topic))))) return
+    if (election.role !== 'active' || (retained && payload.equals(this.#payloadOf(topic)))) return
     // Two meshes that each have the variable would correct each other for ever.
     if (payload.length === 0 || !election.sharesPrefix) this.#publish(topic)
   }
@@ -56,9 +59,9 @@ export class VariableBridge {
 
   /** For the last gateway of its mesh to leave: nobody will keep the values true. */
   clearAll(): void {
-    const topics = [...this.#live.keys(), ...this.context.election.sharesPrefix ? [] : this.#leftOver]
+    this.publishAll()
     this.#live.clear()
-    for (const topic of topics) this.#publish(topic)
+    if (!this.context.election.sharesPrefix) for (const topic of this.#leftOver) this.#publish(topic)
   }
 
   #onValue(name: string, value: unknown, stale: boolean): void {
@@ -73,10 +76,20 @@ export class VariableBridge {
     else this.#live.set(topic, value)
     if (!stale) this.#leftOver.delete(topic)
     if (election.role === 'active') this.#publish(topic)
-    else if (stale && election.role === 'standby') this.#leftOver.add(topic)
+    else if (stale && this.#uncleared.size < MOST_LEFT_OVER) this.#uncleared.add(topic)
   }
 
   #publish(topic: string): void {
-    this.context.outbox.update(topic, () => this.#live.has(topic) ? formatPayload(this.#live.get(topic)) : CLEARED)
+    this.context.outbox.update(topic, () => this.#payloadOf(topic))
+  }
+
+  #payloadOf(topic: string): Buffer {
+    try {
+      if (this.#live.has(topic)) return formatPayload(this.#live.get(topic))
+    } catch (thrown) {
+      // With raised limits, a value's JSON can be longer than any string.
+      this.context.internals.reporter.refusal(toPinetError(thrown, 'TOO_LARGE'))
+    }
+    return CLEARED
   }
 }

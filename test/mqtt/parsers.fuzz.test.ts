@@ -128,7 +128,8 @@ test('the embedded broker serves on after clients that send damaged packets', as
 })
 
 test('the gateway outlives a broker that sends damaged packets, and dials again', async () => {
-  const session = packets([{ cmd: 'connack', reasonCode: 0, sessionPresent: false, properties: { maximumPacketSize: 9000 } }, ...publishes], 5)
+  const connack = { cmd: 'connack', reasonCode: 0, sessionPresent: false, properties: { maximumPacketSize: 9000 } }
+  const session = packets([connack, ...publishes], 5)
   const waiting = []
   const server = createServer((socket) => waiting.push(socket.on('error', () => {}).resume()))
   await once(server.listen(0, '127.0.0.1'), 'listening')

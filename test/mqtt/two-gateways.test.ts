@@ -139,3 +139,27 @@ test('gateways of one peer on two brokers pass a topic from one to the other, on
   await checkOnce(mesh, clients[0])
   await expect.poll(() => clients[1].on('topics/in')).toEqual(['2'])
 })
+
+test('gateways on two guests of one mesh know each other too', async () => {
+  const mesh = await oneMesh()
+  const guests = await Promise.all([mesh.first, mesh.second].map((member) =>
+    mesh.network.spawn({ invite: member.invite(ALL), connect: member.addresses })))
+  for (const guest of guests) await guest.waitFor(mesh.car.id)
+  await Promise.all(guests.map((guest, i) => guest.waitFor(guests[1 - i].id)))
+  for (const guest of guests) await mesh.start(guest)
+  await checkOnce(mesh, await clientOf(broker.url, mesh.prefix))
+})
+
+test('when the active gateway\'s computer loses power, the standby clears its variables without waiting for the will', async () => {
+  const mesh = await oneMesh()
+  const proxy = await proxyTo(broker.url)
+  mesh.first.vars.define('own', 1)
+  await mesh.start(mesh.first, { connect: proxy.address })
+  await mesh.start(mesh.second)
+  const client = await clientOf(broker.url, mesh.prefix)
+  proxy.hold()
+  mesh.network.cut(mesh.car, mesh.first)
+  await expect.poll(() => [client.on('vars/own'), client.on('status').includes('offline')]).toEqual([['1', ''], false])
+  await checkOnce(mesh, client)
+  proxy.release()
+})

@@ -151,8 +151,9 @@ rows('max_connections = 0')('no limit is Infinity, and 0 refuses everyone', asyn
 })
 
 rows('compression').each([true, false])('a large payload is compressed unless that is turned off: %s', async (compress) => {
-  const [a, b] = await graph(memory(), 2, [[0, 1]], { compress })
+  const b = await spawn({ listen: TCP })
+  const a = await spawn({ compress, connect: b.addresses })
   const [messages, text] = [record(b, 'message'), 'lap time '.repeat(10_000)]
-  await a.send('p1', text)
-  expect([(await until(() => messages[0])).data, a.stats().bytesSent < text.length / 2]).toEqual([text, compress])
+  await a.send(b.id, text)
+  expect([(await until(() => messages[0])).data === text, a.stats().bytesSent < text.length / 2]).toEqual([true, compress])
 })
