@@ -226,6 +226,16 @@ test('MQTT 5: a response topic cannot make the gateway send a command or break i
   expect([calls, on('status')]).toEqual([0, ['online']])
 })
 
+test('the right to call opens no way to the variables', async () => {
+  const { car, pit, start } = await setUp('5')
+  for (const peer of [car, pit]) peer.vars.define('secret', 'hidden')
+  const { heard, publish, errors } = await start({ permissions: { call: ['**'] } })
+  const names = ['pinet/snapshot', 'pinet/history', 'secret']
+  for (const name of names) await publish(`call/${name}`, '"**"')
+  await expect.poll(errors).toHaveLength(names.length)
+  expect(heard.map(({ text }) => text).join()).not.toContain('hidden')
+})
+
 test('a guest can hold the gateway, within its own invite', async () => {
   const { network, car, prefix } = await setUp('5')
   for (const name of ['open.speed', 'secret']) car.vars.define(name, 1)
