@@ -21,7 +21,8 @@ export function readSignal(text: string): Signal | undefined {
   try {
     const [variable = '', ...path] = text.split('/')
     const [name, owner] = variable.split('@').map(decodeURIComponent)
-    return name ? { name, owner, path: path.map(decodeURIComponent) } : undefined
+    // A pattern would put many variables on one line.
+    return name && !name.includes('*') ? { name, owner, path: path.map(decodeURIComponent) } : undefined
   } catch {
     return undefined
   }

@@ -20,7 +20,8 @@ type LiveRow = { -readonly [Key in keyof Row]: Row[Key] } & { ownerId: string, r
 /** Every variable of a mesh at the table's pace, and the plotted ones at their own. */
 export class LiveSource implements Source {
   readonly isLive = true
-  problem?: string
+  /** Why the table, and why a plotted variable, cannot be watched. */
+  readonly #problems: { table?: string, plot?: string } = {}
   #peer?: Peer
   readonly #rows = new Map<string, LiveRow>()
   readonly #byName = new Map<string, LiveRow[]>()
@@ -32,10 +33,14 @@ export class LiveSource implements Source {
   readonly #nothing = new Trace()
   readonly #clocks = new OwnerClocks((owner, ms) => this.#shift(owner, ms))
 
+  get problem(): string | undefined {
+    return this.#problems.table ?? this.#problems.plot
+  }
+
   /** Returns the function that ends it. */
   start(peer: Peer): () => void {
     this.#peer = peer
-    const watch = this.#attempt(() => peer.vars.watch('**', this.#onValue, { maxHz: TABLE_HZ }))
+    const watch = this.#attempt('table', () => peer.vars.watch('**', this.#onValue, { maxHz: TABLE_HZ }))
     if (this.#shown) this.show(...this.#shown)
     return () => {
       watch?.unsubscribe()
@@ -72,13 +77,14 @@ export class LiveSource implements Source {
     this.#shown = [signals, view]
     const peer = this.#peer
     if (peer === undefined) return
+    this.#problems.plot = undefined
     const wanted = new Map(signals.map((signal) => [feedKey(signal), signal]))
     for (const [key, feed] of this.#feeds) {
       if (!wanted.has(key) && this.#feeds.delete(key)) feed.close()
     }
     for (const [key, signal] of wanted) {
       const feed = this.#feeds.get(key) ??
-        this.#attempt(() => new VariableFeed(peer, this.#clocks, signal.name, signal.owner))
+        this.#attempt('plot', () => new VariableFeed(peer, this.#clocks, signal.name, signal.owner))
       if (feed === undefined) continue
       const paths = signals.filter((other) => feedKey(other) === key).map(({ path }) => path)
       feed.show(paths, view, (path) => copyOf(path.length === 0 ? this.rowOf(signal)?.seen : undefined))
@@ -91,11 +97,11 @@ export class LiveSource implements Source {
   }
 
   /** An invite need not cover a variable, and a link can name one that no peer could define. */
-  #attempt<Result>(work: () => Result): Result | undefined {
+  #attempt<Result>(part: 'table' | 'plot', work: () => Result): Result | undefined {
     try {
       return work()
     } catch (thrown) {
-      this.problem = messageOf(thrown)
+      this.#problems[part] = messageOf(thrown)
     }
   }
 

@@ -2,6 +2,7 @@ import { type HistoryOptions, type Peer, type PeerInfo, PinetError, type Request
 import { originOf } from '../../../src/base/origin-time.ts'
 import { RANGE, type Range } from '../../../src/history/range.ts'
 import { type TimeRange, Trace } from '../../ui/trace.ts'
+import { format } from '../format.ts'
 import { rangeOf, type View } from '../layout.ts'
 import { numberAt } from '../signals.ts'
 import type { OwnerClocks } from './owner-clocks.ts'
@@ -10,12 +11,15 @@ import type { OwnerClocks } from './owner-clocks.ts'
 const OVERVIEW_POINTS = 200
 /** About two for each column of a plot. */
 const VIEW_POINTS = 2000
+/** History comes as whole values, so a view gets fewer of them if they are large. */
+const VIEW_BYTES = 1_000_000
 /** Half an hour at 100 Hz, in 3 MB. */
 const MOST_KEPT = 180_000
 const EXPORTED_POINTS = 2 * MOST_KEPT
 /** The view has to rest this long before its detail is fetched. */
 const SETTLE_MS = 200
-const RETRY_MS = 3000
+const FIRST_RETRY_MS = 2000
+const LAST_RETRY_MS = 60_000
 const EXPORT_MS = 20_000
 
 interface Sample {
@@ -149,15 +153,17 @@ export class VariableFeed {
     clearTimeout(this.#timer)
     this.#loading.abort()
     const { signal } = this.#loading = new AbortController()
+    const retryMs = Math.min(LAST_RETRY_MS, Math.max(FIRST_RETRY_MS, 2 * afterMs))
     const load = async (view: View): Promise<void> => {
       if (!this.#hasOverview) await this.#fetch({ from: -Infinity, to: Date.now() }, OVERVIEW_POINTS, { signal })
       this.#hasOverview = true
-      await this.#fetch(rangeOf(view, Date.now()), VIEW_POINTS, { signal })
+      const { length: bytes } = format(this.#latest.get(this.ownerName ?? '')?.value, VIEW_BYTES / OVERVIEW_POINTS)
+      await this.#fetch(rangeOf(view, Date.now()), Math.min(VIEW_POINTS, Math.ceil(VIEW_BYTES / bytes)), { signal })
     }
     this.#timer = setTimeout(() => {
       if (this.#isStale || this.#view === undefined) return
       // The plot has the live values either way, and the history is asked for again.
-      load(this.#view).catch(() => signal.aborted || this.#load(RETRY_MS))
+      load(this.#view).catch(() => signal.aborted || this.#load(retryMs))
     }, afterMs)
   }
 
