@@ -171,6 +171,8 @@ export function fitAxis(outlines: ReadonlyArray<{ min: number, max: number }>, l
   const known = outlines.filter(({ min }) => !Number.isNaN(min))
   if (known.length === 0) return [0, 1]
   const [min, max] = [Math.min(...known.map(({ min }) => min)), Math.max(...known.map(({ max }) => max))]
+  // uPlot would give a steady 0 an axis up to 100.
+  if (min === 0 && max === 0) return [-1, 1]
   const margin = Math.max(0, leastSpan - (max - min)) / 2
   const [low, high] = uPlot.rangeNum(min - margin, max + margin, 0.1, true)
   return low !== null && high !== null && Number.isFinite(high - low) && low < high ? [low, high] : [min - 1, min + 1]

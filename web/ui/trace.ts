@@ -38,15 +38,8 @@ export class Trace {
     this.version++
   }
 
-  /**
-   * For an outage that was noticed at `time`. A value that came regularly was lost with its last sample, which may be
-   * seconds earlier. One that seldom changes is known to have held until then.
-   */
-  beginGap(time: number): void {
-    if (!Number.isFinite(this.values.at(-1))) return
-    const [before = -Infinity, last = -Infinity] = this.times.slice(-2)
-    const isRegular = last - before < SAMPLED_WITHIN_MS && time - last < NOTICED_WITHIN_MS
-    this.add(isRegular ? Math.min(time, last + Math.max(1, last - before)) : time, NaN)
+  beginGap(noticedAt: number): void {
+    if (Number.isFinite(this.values.at(-1))) this.add(outageStart(this.times, noticedAt), NaN)
   }
 
   /** NaN in a gap, and before the first sample. */
@@ -104,6 +97,16 @@ export class Trace {
   endsWith(time: number, value: number): boolean {
     return Object.is(this.values.at(-1), value) && time === this.last
   }
+}
+
+/**
+ * When an outage began, given the times of the samples before it. A value that came regularly was lost with its last
+ * sample, which may be seconds before that was noticed. One that seldom changes is known to have held until then.
+ */
+export function outageStart(times: readonly number[], noticedAt: number): number {
+  const [before = -Infinity, last = -Infinity] = times.slice(-2)
+  const isRegular = last - before < SAMPLED_WITHIN_MS && noticedAt - last < NOTICED_WITHIN_MS
+  return isRegular ? Math.min(noticedAt, last + Math.max(1, last - before)) : noticedAt
 }
 
 /** The place of the last of some sorted times that is not after `time`, or -1. */

@@ -39,7 +39,7 @@ export function Legend({ source, signals, outlines, time, marker, onRemove }: Le
         const trace = source.traceOf(signal)
         const { min = NaN, mean = NaN, max = NaN } = outlines.get(key) ?? {}
         const decimals = decimalsFor(min, max)
-        const coarse = Math.max(0, decimals - 1)
+        const coarse = Math.max(0, decimals - (decimals > 4 ? 2 : 1))
         const figures = marker === undefined
           ? [`min ${show(min, coarse)}`, `avg ${show(mean, coarse)}`, `max ${show(max, coarse)}`]
           : [`Δ ${show(trace.valueAt(time) - trace.valueAt(marker), decimals)}`]

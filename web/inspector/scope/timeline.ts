@@ -4,7 +4,7 @@ import type { Source } from '../sources/source.ts'
 
 /** The ways to move a view over a source. A `share` is a place across the plots: 0 at the left and 1 at the right. */
 export class Timeline {
-  constructor(private readonly source: Source, readonly view: View, private readonly setView: (view: View) => void) {}
+  constructor(private readonly source: Source, public view: View, private readonly onChange: (view: View) => void) {}
 
   get isFollowing(): boolean {
     return this.source.isLive && this.view.until === undefined
@@ -19,13 +19,13 @@ export class Timeline {
   }
 
   togglePause(): void {
-    if (this.source.isLive) this.setView({ spanMs: this.view.spanMs, until: this.isFollowing ? Date.now() : undefined })
+    if (this.source.isLive) this.#setView({ spanMs: this.view.spanMs, until: this.isFollowing ? Date.now() : undefined })
   }
 
   /** Keeps the time at `share` in its place. While following, that is the right edge. */
   zoom(factor: number, share = 0.5): void {
     const spanMs = clampSpan(this.view.spanMs * factor)
-    if (this.isFollowing) this.setView({ spanMs, until: undefined })
+    if (this.isFollowing) this.#setView({ spanMs, until: undefined })
     else this.moveTo(this.timeAt(share) + (1 - share) * spanMs, spanMs)
   }
 
@@ -41,11 +41,16 @@ export class Timeline {
   moveTo(until: number, spanMs = this.view.spanMs): void {
     const { from, to } = this.source.extent()
     const earliest = this.source.isLive ? Math.min(from, to - spanMs) : Math.min(from + spanMs, to)
-    this.setView({ spanMs, until: Math.round(Math.min(to, Math.max(earliest, until))) })
+    this.#setView({ spanMs, until: Math.round(Math.min(to, Math.max(earliest, until))) })
   }
 
   showAll(): void {
     const { from, to } = this.source.extent()
-    this.setView({ spanMs: clampSpan(Math.max(1000, to - from)), until: undefined })
+    this.#setView({ spanMs: clampSpan(Math.max(1000, to - from)), until: undefined })
+  }
+
+  /** Several moves can come before the page renders again, and each builds on the last. */
+  #setView(view: View): void {
+    this.onChange(this.view = view)
   }
 }

@@ -1,5 +1,5 @@
 import { readRecording, type RecordedEvent } from '../../../src/recording/index.ts'
-import { indexAt, type TimeRange, Trace } from '../../ui/trace.ts'
+import { indexAt, outageStart, type TimeRange, Trace } from '../../ui/trace.ts'
 import { numberAt, type Signal, writeSignal } from '../signals.ts'
 import { type Row, rowKey, sortRows, type Source } from './source.ts'
 
@@ -18,6 +18,8 @@ interface Channel extends Pick<Row, 'key' | 'name' | 'owner'> {
   values: unknown[]
   /** The place of the mark of an outage that has not ended. */
   outage?: number
+  /** When the latest outage began. */
+  lostAt?: number
 }
 
 /** A file of `pinet record`, read in the page. Nothing of it leaves this computer. */
@@ -100,8 +102,8 @@ export class RecordingSource implements Source {
 
   #add(event: RecordedEvent, startedAt: number): void {
     const time = startedAt + event.t
-    const add = (channel: Channel, value: unknown): void => {
-      channel.times.push(time)
+    const add = (channel: Channel, value: unknown, at = time): void => {
+      channel.times.push(at)
       channel.values.push(value)
       this.#extent.from = Math.min(this.#extent.from, time)
       this.#extent.to = Math.max(this.#extent.to, time)
@@ -110,9 +112,13 @@ export class RecordingSource implements Source {
     if ('labels' in event) channel(event.name).labels = event.labels
     else if ('variable' in event) add(endOutage(channel(event.variable)), event.value)
     else if ('topic' in event) add(this.#channel(event.topic, `${event.from ?? ''} (topic)`.trim()), event.data)
-    else if ('stale' in event) add(beginOutage(channel(event.stale)), UNKNOWN)
+    else if ('stale' in event) add(channel(event.stale), UNKNOWN, beginOutage(channel(event.stale), time))
     else if ('resumed' in event) add(endOutage(channel(event.resumed)), lastKnown(channel(event.resumed).values))
-    else if (event.name !== undefined) add(channel(event.name), UNKNOWN)
+    else if (event.name !== undefined) {
+      // A hole reaches back to the last value, but one that seldom changes held until its owner was lost.
+      const { lostAt = time } = channel(event.name)
+      add(channel(event.name), UNKNOWN, lostAt > time && lostAt < startedAt + (event.until ?? 0) ? lostAt : time)
+    }
   }
 
   #channel(name: string, owner: string): Channel {
@@ -132,9 +138,10 @@ function lastKnown(values: readonly unknown[], before = values.length): unknown 
   return UNKNOWN
 }
 
-function beginOutage(channel: Channel): Channel {
+/** Returns the time at which it began. */
+function beginOutage(channel: Channel, noticedAt: number): number {
   channel.outage = channel.values.length
-  return channel
+  return channel.lostAt = outageStart(channel.times, noticedAt)
 }
 
 /** The recorder fills an outage from a variable's history, and marks by itself what that did not reach. */
