@@ -2,6 +2,8 @@ import type { PeerOptions } from '../src/api/options.ts'
 import { isObject } from '../src/base/checks.ts'
 import { invalid, quote } from '../src/base/errors.ts'
 
+const OFF = /^(0|false|no|off)$/i
+
 /** Fills in what the options leave out: from `PINET_*` variables, and below those from app-net's `NET_*`. */
 export function withEnvironment(options: PeerOptions, env: NodeJS.ProcessEnv = process.env): PeerOptions {
   if (!isObject(options as unknown)) return options
@@ -17,7 +19,7 @@ export function withEnvironment(options: PeerOptions, env: NodeJS.ProcessEnv = p
     secret: isAdmitted ? options.secret : read(String, 'PINET_SECRET'),
     network: options.network ?? (options.invite === undefined ? read(String, 'PINET_NETWORK') : undefined),
     group: options.group ?? read(String, 'PINET_GROUP', 'NET_GROUP'),
-    hub: options.hub ?? read(parseFlag, 'PINET_HUB', 'PINET_IS_HUB', 'NET_IS_HUB'),
+    hub: options.hub ?? read(parseFlag, 'PINET_HUB', 'PINET_IS_HUB') ?? read(parseAppNetFlag, 'NET_IS_HUB'),
     // Other programs use these names too, so they are read only when they matter.
     ...discover && {
       portStart: options.portStart ?? read(parseCount, 'PINET_PORT_START', 'NET_PORT_START', 'NET_PORT'),
@@ -28,8 +30,13 @@ export function withEnvironment(options: PeerOptions, env: NodeJS.ProcessEnv = p
 
 function parseFlag(text: string, name: string): boolean {
   if (/^(1|true|yes|on)$/i.test(text)) return true
-  if (/^(0|false|no|off)$/i.test(text)) return false
+  if (OFF.test(text)) return false
   throw invalid(`${name} must be true or false, not ${quote(text)}.`)
+}
+
+/** In app-net, any value at all makes a hub. */
+function parseAppNetFlag(text: string): boolean {
+  return !OFF.test(text)
 }
 
 function parseCount(text: string, name: string): number {
@@ -39,6 +46,6 @@ function parseCount(text: string, name: string): number {
 
 function parseDiscover(text: string, name: string): PeerOptions['discover'] {
   if (text === 'host' || text === 'lan') return text
-  if (/^(0|false|no|off)$/i.test(text)) return false
+  if (OFF.test(text)) return false
   throw invalid(`${name} must be host, lan or false, not ${quote(text)}.`)
 }

@@ -61,10 +61,13 @@ export class Listeners {
     }
     await this.#discovery?.listen(open, this.#bound)
     if (this.#server !== undefined) await stack.listen(multiaddr(SharedServer.LISTEN))
-    this.#unwatchServer = this.#server?.onChange(() => this.#advertise(peer))
+    this.#unwatchServer = this.#server?.onChange(() => {
+      this.#advertise(peer)
+      peer.setAddresses(this.#addresses())
+    })
     this.#advertise(peer)
     await this.#discovery?.start(peer)
-    return this.#all().flatMap((address) => dialableUrls(address).slice(0, 1))
+    return this.#addresses()
   }
 
   async stop(): Promise<void> {
@@ -75,6 +78,10 @@ export class Listeners {
 
   #all(): Address[] {
     return [...this.#bound, ...this.#server?.bound ?? []]
+  }
+
+  #addresses(): string[] {
+    return this.#all().flatMap((address) => dialableUrls(address).slice(0, 1))
   }
 
   #advertise(peer: AdapterHooks): void {
@@ -91,6 +98,7 @@ export class Listeners {
 
 function checkTls(tls: TlsOptions = {}): TlsOptions {
   checkKeys('tls option', tls, ['cert', 'key', 'ca'])
-  if (Object.values(tls).every((pem) => pem === undefined || typeof pem === 'string' || ArrayBuffer.isView(pem))) return tls
+  const isPem = (pem: unknown): boolean => pem === undefined || typeof pem === 'string' || ArrayBuffer.isView(pem)
+  if (Object.values(tls).every(isPem)) return tls
   throw invalid('Each tls option must be PEM text or bytes.')
 }

@@ -34,7 +34,7 @@ export function noiseCrypto(): ICryptoInterface {
 
     generateX25519SharedKey: (own, theirs) => diffieHellman({
       privateKey: importPrivate(own.subarray()),
-      publicKey: createPublicKey({ format: 'der', type: 'spki', key: Buffer.concat([PUBLIC_HEADER, theirs.subarray()]) })
+      publicKey: importPublic(theirs.subarray())
     }),
 
     chaCha20Poly1305Encrypt(plaintext, nonce, ad, key) {
@@ -58,6 +58,10 @@ export function noiseCrypto(): ICryptoInterface {
       return plaintext
     }
   }
+}
+
+function importPublic(key: Uint8Array): KeyObject {
+  return createPublicKey({ format: 'der', type: 'spki', key: Buffer.concat([PUBLIC_HEADER, key]) })
 }
 
 function importPrivate(key: Uint8Array): KeyObject {

@@ -1,4 +1,4 @@
-// Runs after `tsc`, and replaces the build of src/stack/noise-package.ts by a bundle of Noise's unchanged browser build.
+// Runs after `tsc`, and overwrites the build of src/stack/noise-package.ts with Noise's unchanged browser build.
 // Imported as it is installed, that package has two costs that none of its options avoids:
 // - On Node it instantiates WebAssembly as it loads, which reserves tens of gigabytes of address space, and throws
 //   under `ulimit -v` or `--jitless`.

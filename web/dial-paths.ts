@@ -1,7 +1,7 @@
 import { now } from '../src/base/time.ts'
 import { type Address, formatUrl, freshPath } from '../src/link/index.ts'
 
-/** Firefox waits 200 to 400 ms after a first failure, half as long again after each further one, and a minute at most. */
+/** Firefox waits up to 400 ms after a failure, 1.5 times as long after each further one, and a minute at most. */
 const FIRST_DELAY_MS = 400
 const GROWTH = 1.5
 const LONGEST_DELAY_MS = 60_000

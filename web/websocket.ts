@@ -46,7 +46,8 @@ async function openSocket(address: Address, url: string, signal: AbortSignal): P
   let failure = new Error('The WebSocket did not open')
   globalThis.addEventListener?.('securitypolicyviolation', ({ blockedURI, disposition }) => {
     // A browser may leave the path out.
-    if (disposition === 'enforce' && new URL(url).href.startsWith(blockedURI)) failure = new Forbidden(BLOCKED_BY_POLICY)
+    const isThisDial = blockedURI.startsWith('ws') && new URL(url).href.startsWith(blockedURI)
+    if (isThisDial && disposition === 'enforce') failure = new Forbidden(BLOCKED_BY_POLICY)
   }, { signal: done.signal })
   try {
     const opening = socket = new WebSocket(url)

@@ -36,7 +36,8 @@ export class Multicast {
     const current = readInterfaces()?.flatMap((infos) => infos.find(({ family }) => family === 'IPv4')?.address ?? [])
     if (current === undefined) return
     for (const [address, member] of this.#byAddress) {
-      if (!current.includes(address) || (member.hasJoined && !isStillIn(member.socket, address))) void this.#close(address)
+      const isReplaced = member.hasJoined && !isStillIn(member.socket, address)
+      if (isReplaced || !current.includes(address)) void this.#close(address)
     }
     for (const address of current) if (!this.#byAddress.has(address)) this.#open(address)
   }

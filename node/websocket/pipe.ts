@@ -46,7 +46,7 @@ export function pipeOf(socket: WebSocket): Pipe {
   }
 }
 
-/** Proxies close a socket that does not. While pongs wait to be written, RFC 6455 lets the newest stand for the rest. */
+/** Proxies close a socket that does not. While pongs are held up, RFC 6455 lets the newest stand for the rest. */
 function answerPings(socket: WebSocket): void {
   let unsent = 0
   let newest: Buffer | undefined

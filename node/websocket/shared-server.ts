@@ -32,9 +32,9 @@ export class SharedServer implements PipeKind {
     if (typeof path !== 'string' || !PATH_SHAPE.test(path)) {
       throw invalid(`server.path must be a plain path such as "/mesh", not ${quote(path)}.`)
     }
-    if (admission === 'invite') throw invalid('A guest cannot listen on a server. Remove `server`, or join with the secret.')
+    if (admission === 'invite') throw invalid('A guest cannot listen. Remove `server`, or join with the secret.')
     if (admission === 'none') {
-      throw invalid('Listening on a server with no secret would let any web page join. Set `secret`, or `open: true` to allow that.')
+      throw invalid('`server` with no secret would let any web page join. Set `secret`, or `open: true` to allow that.')
     }
     this.#http = http
     this.#path = path.replace(/\/+$/, '')

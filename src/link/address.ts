@@ -100,10 +100,12 @@ export function withoutFreshPart(path: string): string {
 function multiaddrOfUrl(text: string): string {
   if (CREDENTIALS.test(text)) {
     // The password must not reach a log.
-    throw badAddress(text.replace(CREDENTIALS, '$1…@'), 'it holds a user name, and peers are admitted by `secret` or `invite`')
+    const shown = text.replace(CREDENTIALS, '$1…@')
+    throw badAddress(shown, 'it holds a user name, and peers are admitted by `secret` or `invite`')
   }
   const [whole, given = 'tcp', host = '', port, rest = '/'] = URL_SHAPE.exec(text) ?? []
-  const mistake = whole === undefined || !/^\d+$/.test(port ?? '0') ? MISTAKES.find(([form]) => form.test(text)) : undefined
+  const isWellFormed = whole !== undefined && /^\d+$/.test(port ?? '0')
+  const mistake = isWellFormed ? undefined : MISTAKES.find(([form]) => form.test(text))
   if (mistake !== undefined) throw badAddress(text, mistake[1])
   const path = rest.startsWith('?') ? `/${rest}` : rest
   const scheme = given.toLowerCase()

@@ -36,10 +36,12 @@ function causeOf({ scheme, host, port }: Address, text: string): string | undefi
   }
   const status = /server response: (\d+)/.exec(text)?.[1]
   if (status !== undefined) {
-    const cure = /^50[234]$/.test(status) ? 'Check that the peer behind this proxy runs' : 'Check that the address ends in the peer\'s `server.path`, and that any proxy passes WebSockets on'
+    const cure = /^50[234]$/.test(status)
+      ? 'Check that the peer behind this proxy runs'
+      : 'Check that the address ends in the peer\'s `server.path`, and that any proxy passes WebSockets on'
     return `a web server answered with status ${status}, and no WebSocket. ${cure}.`
   }
-  if (/EMFILE|ENFILE/.test(text)) return 'this process has no free file descriptor. Raise `ulimit -n`, or find the leak.'
+  if (/EMFILE|ENFILE/.test(text)) return 'there is no free file descriptor. Raise `ulimit -n`, or find the leak.'
   if (scheme !== 'tcp' && /ECONNRESET|EPROTO|hang up|Parse Error|disconnected before/.test(text)) {
     const other = scheme === 'ws' ? 'wss' : 'ws'
     return `it does not speak ${scheme}. If it listens for TCP, use tcp://${host}:${port}; else try ${other}://.`

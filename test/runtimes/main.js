@@ -14,7 +14,8 @@ const RUNTIMES = [
   { name: 'Node 22.0', spec: `${node}@22.0.0`, command: [`${node}/bin/node`] }
 ]
 
-execFileSync('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund', '--loglevel=error', ...RUNTIMES.map(({ spec }) => spec)], { stdio: 'inherit' })
+const specs = RUNTIMES.map(({ spec }) => spec)
+execFileSync('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund', '--loglevel=error', ...specs], { stdio: 'inherit' })
 const car = await createPeer({ name: 'car', secret: 'runtimes', listen: ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0'] })
 let failed = 0
 for (const { name, command: [program, ...flags] } of RUNTIMES) {

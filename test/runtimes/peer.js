@@ -14,7 +14,8 @@ const dataDir = mkdtempSync(join(tmpdir(), 'pinet-runtime-'))
 const http = createServer()
 await once(http.listen(0, '127.0.0.1'), 'listening')
 
-const car = await createPeer({ ...common, name: 'car', dataDir, listen: ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0'], server: { http, path: '/mesh' } })
+const listen = ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0']
+const car = await createPeer({ ...common, name: 'car', dataDir, listen, server: { http, path: '/mesh' } })
 car.vars.define('limit', 100, { writable: true, persist: true })
 await assert.rejects(createPeer({ ...common, dataDir }), /in use/)
 

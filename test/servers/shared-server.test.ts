@@ -56,6 +56,7 @@ test('a server that listens later is advertised then, with a path as people writ
   const car = await spawn({ name: 'car', server: { http, path: '/car/mesh/' } })
   expect(car.addresses).toEqual([])
   const host = await listening(http)
+  expect(car.addresses).toEqual([`ws://${host}/car/mesh`])
   for (const path of ['/car/mesh', '/car/mesh/', '/car/mesh?v=2', freshPath('/car/mesh'), freshPath('/car/mesh/?v=2')]) {
     expect(await reach(`ws://${host}${path}`), path).toBe('car')
   }
