@@ -1,3 +1,4 @@
+import '../src/base/realms.ts'
 import { BroadcastChannel as NodeChannel } from 'node:worker_threads'
 import { supplyBuiltIns } from '../src/base/built-ins.ts'
 

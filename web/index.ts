@@ -1,3 +1,4 @@
+import '../src/base/realms.ts'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { randomBytes } from '@noble/hashes/utils.js'
 import { deflateSync, inflateSync } from 'fflate'
