@@ -35,6 +35,13 @@ export class Arguments {
     return this.list(name)[0]
   }
 
+  choice<const Word extends string>(name: FlagName, words: readonly Word[]): Word | undefined {
+    const text = this.text(name)
+    const word = words.find((each) => each === text)
+    if (word === text) return word
+    throw invalid(`--${name} must be ${words.join(' or ')}, not ${quote(text)}.`)
+  }
+
   count(name: FlagName, least = 1, most = Number.MAX_SAFE_INTEGER): number | undefined {
     const range = most === Number.MAX_SAFE_INTEGER ? `${least} up` : `${least} to ${most}`
     return this.#number(name, `a whole number from ${range}`, (text) => /^\d+$/.test(text) ? Number(text) : NaN, least, most)

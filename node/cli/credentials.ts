@@ -20,7 +20,8 @@ export async function readAdmission(context: Context): Promise<Admission> {
   const [ca, cert, key] = await Promise.all((['ca', 'cert', 'key'] as const).map((flag) => readPemFile(context, flag)))
   const credentials = await readCredentials(context)
   const usualNetwork = credentials.invite === undefined ? environment(host, 'PINET_NETWORK') : undefined
-  return { ...credentials, network: args.text('network') ?? usualNetwork, sign: args.flag('sign'), tls: { ca, cert, key } }
+  const network = args.text('network') ?? usualNetwork
+  return { ...credentials, network, sign: args.flag('sign'), tls: { ca, cert, key } }
 }
 
 export async function readInvite(context: Context, path: string, what: string): Promise<string> {

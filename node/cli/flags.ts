@@ -6,6 +6,31 @@ export interface Flag {
   readonly help: string
 }
 
+const GATEWAY_FLAGS = {
+  'mqtt-connect': { value: 'url', help: 'Join an MQTT broker, such as mqtt://pit:1883' },
+  'mqtt-listen': { value: 'address', repeats: true, help: 'Run an MQTT broker' },
+  'mqtt-prefix': { value: 'topic', help: 'The root of its MQTT topics (default pinet)' },
+  'mqtt-user': { value: 'name', help: 'The MQTT user name' },
+  'mqtt-password-file': { value: 'file', help: 'Its password, or set PINET_MQTT_PASSWORD' },
+  'mqtt-ca': { value: 'file', help: 'The authority to trust for mqtts://, as PEM' },
+  'mqtt-cert': { value: 'file', help: 'The certificate to show over mqtts://, as PEM' },
+  'mqtt-key': { value: 'file', help: 'Its private key, as PEM' },
+  'mqtt-version': { value: '3.1.1|5', help: 'What to speak to a broker (default: the best)' },
+  'pinet-listen': { value: 'address', repeats: true, help: 'Be a PiNet server' },
+  'pinet-connect': { value: 'address', repeats: true, help: 'Dial a PiNet server' },
+  'p2pnetwork-listen': { value: 'address', repeats: true, help: 'Accept p2pnetwork nodes' },
+  'p2pnetwork-connect': { value: 'address', repeats: true, help: 'Dial a p2pnetwork node' },
+  'py2p-listen': { value: 'address', repeats: true, help: 'Accept py2p and js2p nodes' },
+  'py2p-connect': { value: 'address', repeats: true, help: 'Dial a py2p or js2p node' },
+  'py2p-subnet': { value: 'name', help: 'Their subnet (default mesh)' },
+  'appnet-listen': { value: 'address', repeats: true, help: 'Accept app-net programs' },
+  'appnet-connect': { value: 'address', repeats: true, help: 'Dial an app-net program' },
+  'appnet-discover': { value: 'host|lan', help: 'Find app-net programs by their own scan' },
+  'appnet-group': { value: 'name', repeats: true, help: 'The app-net groups to see' },
+  'appnet-event': { value: 'name', repeats: true, help: 'The app-net events to pass on' },
+  'gateway-open': { help: 'Let gateways listen beyond loopback' },
+} satisfies Record<string, Flag>
+
 const TABLE = {
   help: { short: 'h', help: 'Show this help' },
   version: { short: 'v', help: 'Show the version' },
@@ -38,25 +63,7 @@ const TABLE = {
   read: { value: 'pattern', repeats: true, help: 'Variables that it may get and watch' },
   write: { value: 'pattern', repeats: true, help: 'Variables that it may set' },
 
-  'mqtt-connect': { value: 'url', help: 'Join an MQTT broker, such as mqtt://pit:1883' },
-  'mqtt-listen': { value: 'address', repeats: true, help: 'Run an MQTT broker' },
-  'mqtt-prefix': { value: 'topic', help: 'The root of its MQTT topics (default pinet)' },
-  'mqtt-user': { value: 'name', help: 'The MQTT user name' },
-  'mqtt-password-file': { value: 'file', help: 'Its password, or set PINET_MQTT_PASSWORD' },
-  'mqtt-ca': { value: 'file', help: 'The authority to trust for mqtts://, as PEM' },
-  'mqtt-cert': { value: 'file', help: 'The certificate to show over mqtts://, as PEM' },
-  'mqtt-key': { value: 'file', help: 'Its private key, as PEM' },
-  'mqtt-version': { value: '3.1.1|5', help: 'What to speak to a broker (default: the best)' },
-  'pinet-listen': { value: 'address', repeats: true, help: 'Be a PiNet server' },
-  'pinet-connect': { value: 'address', repeats: true, help: 'Dial a PiNet server' },
-  'p2pnetwork-listen': { value: 'address', repeats: true, help: 'Accept p2pnetwork nodes' },
-  'p2pnetwork-connect': { value: 'address', repeats: true, help: 'Dial a p2pnetwork node' },
-  'py2p-listen': { value: 'address', repeats: true, help: 'Accept py2p and js2p nodes' },
-  'py2p-connect': { value: 'address', repeats: true, help: 'Dial a py2p or js2p node' },
-  'py2p-subnet': { value: 'name', help: 'Their subnet (default mesh)' },
-  'appnet-listen': { value: 'address', repeats: true, help: 'Accept app-net programs' },
-  'appnet-connect': { value: 'address', repeats: true, help: 'Dial an app-net program' },
-  'gateway-open': { help: 'Let gateways listen beyond loopback' },
+  ...GATEWAY_FLAGS,
 
   to: { value: 'peer', help: 'Ask this peer, not the nearest that can answer' },
   from: { value: 'peer', help: 'Only what comes from this peer' },
@@ -88,8 +95,4 @@ export const ADMISSION: readonly FlagName[] = ['secret-file', 'invite-file', 'ne
 export const CONNECTION: readonly FlagName[] = ['connect', 'discover', ...ADMISSION, 'open', 'name']
 export const LISTENING: readonly FlagName[] = ['listen', 'announce', 'cert', 'key', 'group', 'hub']
 export const RIGHTS = ['call', 'publish', 'subscribe', 'read', 'write'] as const
-export const GATEWAYS: readonly FlagName[] = [
-  'mqtt-connect', 'mqtt-listen', 'mqtt-prefix', 'mqtt-user', 'mqtt-password-file', 'mqtt-ca', 'mqtt-cert', 'mqtt-key',
-  'mqtt-version', 'pinet-listen', 'pinet-connect', 'p2pnetwork-listen', 'p2pnetwork-connect', 'py2p-listen',
-  'py2p-connect', 'py2p-subnet', 'appnet-listen', 'appnet-connect', 'gateway-open', ...RIGHTS
-]
+export const GATEWAYS: readonly FlagName[] = [...Object.keys(GATEWAY_FLAGS) as FlagName[], ...RIGHTS]

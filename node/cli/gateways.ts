@@ -10,6 +10,7 @@ import { readPemFile } from './pem-file.ts'
 import { readSecretFile } from './secret-file.ts'
 
 type Starter = (peer: Peer) => Promise<Gateway>
+type AddressesByName = Record<string, readonly string[]>
 type Shared = Pick<GatewayOptions, 'open' | 'permissions'>
 
 const PREDECESSORS = ['pinet', 'p2pnetwork'] as const
@@ -18,7 +19,7 @@ const PREDECESSORS = ['pinet', 'p2pnetwork'] as const
  * Checks the flags of the gateways and reads their files. The result starts them, and resolves with the addresses of
  * each. The code of a gateway loads only then.
  */
-export async function prepareGateways(context: Context): Promise<(peer: Peer) => Promise<Record<string, readonly string[]>>> {
+export async function prepareGateways(context: Context): Promise<(peer: Peer) => Promise<AddressesByName>> {
   const { args, signal } = context
   const rights = RIGHTS.filter((right) => args.flag(right))
   const shared: Shared = {
@@ -30,7 +31,7 @@ export async function prepareGateways(context: Context): Promise<(peer: Peer) =>
   for (const name of PREDECESSORS) if (isWanted(args, name)) starters.set(name, predecessorStarter(args, name, shared))
   checkUsed(args, [...starters.keys()])
   return async (peer) => {
-    const addresses: Record<string, readonly string[]> = {}
+    const addresses: AddressesByName = {}
     // Stopping the peer closes them.
     for (const [name, start] of starters) addresses[name] = (await abortable(start(peer), signal)).addresses
     return addresses
@@ -53,11 +54,11 @@ function checkUsed(args: Arguments, wanted: readonly string[]): void {
 
 async function mqttStarter(context: Context, shared: Shared): Promise<Starter> {
   const { args, host, terminal } = context
-  const [connect, version, file] = [args.text('mqtt-connect'), args.text('mqtt-version'), args.text('mqtt-password-file')]
-  if (connect !== undefined && args.flag('mqtt-listen')) throw invalid('Give only one of --mqtt-connect and --mqtt-listen.')
-  if (version !== undefined && version !== '3.1.1' && version !== '5') throw invalid('--mqtt-version must be 3.1.1 or 5.')
+  const [connect, file] = [args.text('mqtt-connect'), args.text('mqtt-password-file')]
+  const version = args.choice('mqtt-version', ['3.1.1', '5'])
+  if (connect && args.flag('mqtt-listen')) throw invalid('Give only one of --mqtt-connect and --mqtt-listen.')
   if (/\/\/[^/:]*:[^/]*@/.test(connect ?? '')) {
-    terminal.warn('Other users can read the password in --mqtt-connect. Set PINET_MQTT_PASSWORD, or give --mqtt-password-file.')
+    terminal.warn('Other users can read the password in --mqtt-connect. Use PINET_MQTT_PASSWORD instead.')
   }
   const password = file === undefined
     ? environment(host, 'PINET_MQTT_PASSWORD')

@@ -5,6 +5,8 @@ import { readBytes, STDIN } from './files.ts'
 import { parseValue } from './values.ts'
 
 const COMMENT_OR_FENCE = /^\s*(\/\/|#|```|~~~|\/\*.*\*\/\s*$)/
+const MOST_OPENING_COMMENTS = 20
+const LEFT_OUT = 'Left out the comment or code fence around the JSON of standard input.'
 const IF_MEANT = 'If that is meant, give --text.'
 
 /** Text that its writer probably took for a value of another type, and why it is none. */
@@ -18,6 +20,11 @@ const NEAR_MISSES: ReadonlyArray<readonly [RegExp, string]> = [
   [/[\r\n]/, 'has several lines, and is not JSON']
 ]
 
+interface Line {
+  readonly number: number
+  readonly text: string
+}
+
 /** The value that an operand stands for. */
 export async function readValue(context: Context, operand: string | undefined): Promise<unknown> {
   const { args, terminal } = context
@@ -26,39 +33,67 @@ export async function readValue(context: Context, operand: string | undefined): 
   const text = (await wholeText(readBytes(context, '-', STDIN), STDIN)).replace(/\r?\n$|\r$/, '')
   if (args.flag('text')) return text
   const inner = withoutComments(text)
-  if (inner !== undefined) terminal.warn('Left out the comment or code fence around the JSON of standard input.')
-  const value = parseValue(inner ?? text, 'JSON has double quotes, no comments, no comma before a bracket, and one value. Mend it')
+  if (inner !== undefined) terminal.warn(LEFT_OUT)
+  const value = parseValue(inner ?? text, 'Mend it')
   const miss = value === text ? nearMiss(text) : undefined
   if (miss !== undefined) terminal.warn(`Standard input ${miss}, so it is sent as text. ${IF_MEANT}`)
   return value
 }
 
-/** The lines of standard input that are not blank. `parse` gives a line's value, or throws. */
+/** The lines of standard input that hold a value. `parse` gives the value, or throws. */
 export async function* readLineValues(context: Context): AsyncGenerator<{ number: number, parse(): unknown }> {
   const { args, terminal } = context
-  let [number, values] = [0, 0]
+  let first: Line | undefined
   /** A first line of text is a title, if objects follow it. */
-  let title: string | undefined
-  const parse = (line: string): unknown => {
-    checkEncoding(line, 'it')
-    if (args.flag('text')) return line
-    const value = parseValue(line, 'Each line must hold one whole value, as from "jq -c". Mend it')
-    const miss = value === line ? nearMiss(line) : undefined
+  let hasTitle = false
+  const parse = ({ number, text }: Line): unknown => {
+    checkEncoding(text, 'it')
+    if (args.flag('text')) return text
+    const value = parseValue(text, 'Put one whole value on each line, as "jq -c" does')
+    const miss = value === text ? nearMiss(text) : undefined
     if (miss !== undefined) terminal.warn(`Line ${number} ${miss}, so it is sent as text. ${IF_MEANT}`, 'text')
-    if (values === 1 && value === line) title = line
-    if (title !== undefined && typeof value === 'object') {
-      terminal.warn(`Line ${number} is JSON, but the first line, ${quote(title)}, was not, and was sent as text.`, 'text')
+    hasTitle ||= number === first?.number && value === text
+    if (hasTitle && typeof value === 'object') {
+      terminal.warn(`Line ${number} is JSON, but the first line, ${quote(first?.text)}, was not, and was sent as text.`, 'text')
     }
     return value
   }
-  for await (const line of lines(readBytes(context, '-', STDIN), STDIN)) {
-    number++
-    if (line.trim() === '') continue
-    values++
-    // Files joined with `cat` each bring their byte-order mark.
-    yield { number, parse: () => parse(line.replace(/^\uFEFF/, '')) }
+  const all = readLines(context)
+  for await (const line of args.flag('text') ? all : withoutCommentLines(all, () => terminal.warn(LEFT_OUT))) {
+    first ??= line
+    yield { number: line.number, parse: () => parse(line) }
   }
-  if (values === 0) terminal.warn('Standard input is empty, so nothing was published.')
+  if (first === undefined) terminal.warn('Standard input is empty, so nothing was published.')
+}
+
+async function* readLines(context: Context): AsyncGenerator<Line> {
+  let number = 0
+  for await (const text of lines(readBytes(context, '-', STDIN), STDIN)) {
+    number++
+    // Files joined with `cat` each bring their byte-order mark.
+    if (text.trim() !== '') yield { number, text: text.replace(/^\uFEFF/, '') }
+  }
+}
+
+/** Drops comments and code fences from input that opens with some and goes on with an object or an array. */
+async function* withoutCommentLines(all: AsyncIterable<Line>, onDrop: () => void): AsyncGenerator<Line> {
+  let opening: Line[] | undefined = []
+  let isJson = false
+  for await (const line of all) {
+    const isComment = COMMENT_OR_FENCE.test(line.text)
+    if (isComment && opening !== undefined && opening.length < MOST_OPENING_COMMENTS) {
+      opening.push(line)
+      continue
+    }
+    if (opening !== undefined) {
+      isJson = opening.length > 0 && /^\s*[{[]/.test(line.text)
+      if (isJson) onDrop()
+      else yield* opening
+      opening = undefined
+    }
+    if (!isComment || !isJson) yield line
+  }
+  yield* opening ?? []
 }
 
 /** The JSON object or array between lines of comments or code fences, if that is all that the text has. */

@@ -14,7 +14,7 @@ const DOUBTS: ReadonlyArray<readonly [RegExp, string]> = [
   [/^\{.*\}$/, 'the JSON around it'],
   [/^(export\s+)?\w*(secret|password|key|token)\w*\s*(=\s*[^=]|:\s)/i, 'the name in front of it'],
   [/\s#\s/, 'the comment after it'],
-  [/\p{Cf}/u, 'an invisible character']
+  [/[\p{Cf}\u00a0\u202f]/u, 'an invisible character or a no-break space']
 ]
 
 /** The one line of a file, or the value that a file of environment variables gives to `variable`. Quotes nothing. */
@@ -24,7 +24,8 @@ export async function readSecretFile(context: Context, path: string, what: strin
   if (settings.size > 0 && !settings.has(variable)) {
     throw invalid(`Cannot use ${what}: it sets ${[...settings.keys()].join(' and ')}, but not ${variable}.`)
   }
-  const ignored = [...settings.keys()].filter((name) => name !== variable && settings.get(name) !== context.host.env[name])
+  const { env } = context.host
+  const ignored = [...settings.keys()].filter((name) => name !== variable && settings.get(name) !== env[name])
   if (ignored.length > 0) context.terminal.warn(`Only ${variable} is read from ${what}, not ${ignored.join(' or ')}.`)
   const secret = settings.get(variable) ?? text
   if (secret === '') throw invalid(`Cannot use ${what}: ${settings.size > 0 ? variable : 'it'} is empty.`)

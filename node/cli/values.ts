@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
 import { invalid, quote } from '../../src/base/errors.ts'
-import { escapeControls, fromJson, roundedInteger } from '../../src/recording/index.ts'
+import { escapeControls, explainBadJson, fromJson, roundedInteger } from '../../src/recording/index.ts'
 
 const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null }
 /** Long arrays are abbreviated, so that a camera frame does not fill the screen. */
@@ -19,7 +19,7 @@ export function parseValue(text: string, cure = 'Quote it for the shell, as in \
     if (!(thrown instanceof SyntaxError)) throw thrown
     // Sending a mistyped object as text would only move the error to the other peer.
     if (!/^["[{]/.test(word)) return text
-    throw invalid(`${quote(text)} is not valid JSON. ${cure}, or give --text to send it as text.`)
+    throw invalid(`${quote(text)} is not valid JSON.${explainBadJson(word)} ${cure}, or give --text to send it as text.`)
   }
   const rounded = roundedInteger(word)
   if (rounded === undefined) return value

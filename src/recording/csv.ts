@@ -1,4 +1,4 @@
-/** What starts a formula, also after space that an import may trim, and in the full-width forms of East Asian setups. */
+/** What starts a formula, also after space that an import may trim, and in its full-width forms. */
 const FORMULA = /^[\t\r\n]|^[\s\0]*[=+\-@＝＋－＠]/
 /** Spreadsheets in many languages split at semicolons or tabs. */
 const NEEDS_QUOTES = /[",;\t\r\n]|^\s|\s$/

@@ -24,7 +24,7 @@ export type Happening = { readonly from?: string } & (
   | { readonly stale: string }
   /** That owner is back, and the value did not change meanwhile. */
   | { readonly resumed: string }
-  /** This many events are missing here, or an unknown number. With `name`, values of that variable from `t` to `until`. */
+  /** This many events are missing, or an unknown number. With `name`: values of that variable, up to `until`. */
   | { readonly gap: number | null, readonly name?: string, readonly until?: number }
 )
 

@@ -11,7 +11,6 @@ import { escapeControls } from './text.ts'
  */
 const TAGS = ['$undefined', '$number', '$bigint', '$date', '$bytes', '$map', '$set', '$object']
 const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d))?$/
-const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"/g
 
 /** One line of JSON that keeps the type of every value that a mesh carries. */
 export function toJson(value: unknown): string {
@@ -21,11 +20,6 @@ export function toJson(value: unknown): string {
 /** Throws `SyntaxError` for what is not JSON, and `PinetError` for a malformed tag. */
 export function fromJson(text: string): unknown {
   return untag(JSON.parse(text), 0)
-}
-
-/** What is left of JSON without its strings. */
-export function skeletonOf(text: string): string {
-  return text.replace(STRINGS, '')
 }
 
 function tag(value: unknown): unknown {

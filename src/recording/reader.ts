@@ -1,6 +1,7 @@
 import { invalid, PinetError, quote, toPinetError } from '../base/errors.ts'
 import { checkEvent, FORMAT, isHeader, type RecordedEvent, VERSION } from './format.ts'
-import { fromJson, skeletonOf } from './json.ts'
+import { explainBadJson, skeletonOf } from './json-faults.ts'
+import { fromJson } from './json.ts'
 import { keepIntegers, roundedInteger } from './long-integers.ts'
 import { type Bytes, checkEncoding, lines } from './text.ts'
 
@@ -26,7 +27,7 @@ export async function* readRecording(
   let hasLongInteger = false
   let firstStart = NaN
   /** A line that is not JSON. It is a cut if no event follows it. */
-  let torn: { number: number, byNuls: boolean } | undefined
+  let torn: { number: number, text: string, byNuls: boolean } | undefined
   const at = (line: number, { code, message }: PinetError): PinetError => new PinetError(code, `Line ${line} of ${what}: ${message}`)
 
   for await (const whole of lines(bytes, what)) {
@@ -53,23 +54,23 @@ export async function* readRecording(
       }
     } catch (thrown) {
       if (!(thrown instanceof SyntaxError)) throw at(number, toPinetError(thrown, 'INVALID'))
-      if (hasHeader && afterNuls.length === 0 && isClosed(text)) throw at(number, notJson())
+      if (hasHeader && afterNuls.length === 0 && isClosed(text)) throw at(number, notJson(text))
       isWhole = false
     }
     if (!hasHeader) break
-    if (torn?.byNuls === false && text.trim() !== '') throw at(torn.number, notJson())
+    if (torn?.byNuls === false && text.trim() !== '') throw at(torn.number, notJson(torn.text))
     if (torn !== undefined && isWhole) {
       warn(`${what} is damaged at line ${torn.number}, as by a power loss. Skipped what is missing there.`)
       torn = undefined
     }
-    if (!isWhole || afterNuls.length > 0) torn = { number: torn?.number ?? number, byNuls: afterNuls.length > 0 }
+    if (!isWhole || afterNuls.length > 0) torn = { number: torn?.number ?? number, text, byNuls: afterNuls.length > 0 }
     if (event === undefined) continue
     latest = Math.max(latest, offset + event.t)
     yield offset === 0 ? event : shifted(event, offset)
   }
 
   if (!hasHeader) {
-    throw invalid(`${what} ${number === 0 ? 'is empty' : 'is not a recording, or was cut off at its start'}. A recording begins with the line {"format":"${FORMAT}","version":${VERSION}}.`)
+    throw invalid(`${what} ${number === 0 ? 'is empty' : 'is not a recording, or was cut off at its start'}. The first line of a recording is {"format":"${FORMAT}","version":${VERSION}}, with no comment or bracket before it.`)
   }
   if (torn !== undefined) warn(`${what} is cut off at line ${torn.number}, as by a power loss. Read up to the cut.`)
 }
@@ -85,6 +86,6 @@ function isClosed(line: string): boolean {
   return /^\s*\{[^"]*$/.test(skeleton) && skeleton.split('{').length === skeleton.split('}').length
 }
 
-function notJson(): PinetError {
-  return invalid('It is not valid JSON. Mend or delete it. NaN and its like are written {"$number":"NaN"}.')
+function notJson(text: string): PinetError {
+  return invalid(`It is not valid JSON.${explainBadJson(text)} Mend or delete it.`)
 }

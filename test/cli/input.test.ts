@@ -118,12 +118,14 @@ test('plain text needs no warning, and broken JSON is refused without blaming th
   for (const text of ['eco mode', '2026-05-01', '$GPGGA,123519,4807.038,N', '#ff0000']) {
     expect(await valueOf(`${text}\n`)).toEqual([text, ''])
   }
-  expect((await failure(valueOf('{"a": 1,}'))).message).toMatch(/^(?!.*shell).*no comma before a bracket/)
+  expect((await failure(valueOf('{"a": 1,}'))).message).toMatch(/^(?!.*shell).*no comma after the last item/)
+  expect((await failure(valueOf('{"it\'s": NaN}'))).message).toContain('{"$number":"NaN"}')
   expect((await failure(linesOf('{\n"a": 1\n}'))).message).toMatch(/one whole value.*jq -c/)
 })
 
 test('lines that are not what they seem get one warning', async () => {
-  expect(await linesOf('```\n{"a":1}\n```')).toEqual([['```', { a: 1 }, '```'], once(/Line 1 is not JSON/)])
+  expect(await linesOf('```\n{"a":1}\n```')).toEqual([[{ a: 1 }], once(/code fence/)])
+  expect(await linesOf('#1\n# lap\n2\n1,5')).toEqual([['#1', '# lap', 2, '1,5'], once(/Line 2 is not JSON/)])
   expect(await linesOf('Lap 3\n[1]\n[2]')).toEqual([['Lap 3', [1], [2]], once(/first line, "Lap 3"/)])
   expect(await linesOf('\n')).toEqual([[], once(/nothing was published/)])
   expect(await linesOf('on\n\uFEFFoff \uFFFD\n')).toEqual([['on', 'off \uFFFD'], ''])

@@ -21,11 +21,9 @@ test('record fills an outage from history at the times of the owner, and marks w
   const recorder = start(['record', path, '-c', proxy.address])
   const has = (text) => eventually(() => existsSync(path) && readFileSync(path, 'utf8').includes(text))
   await has('"laps"')
-  const setAt = [0]
   const drive = async (steps) => {
     for (let i = 0; i < steps; i++) {
       await new Promise((resolve) => setTimeout(resolve, 10))
-      setAt.push(Date.now())
       await Promise.all([lap.set(lap.value + 1), bare.set(bare.value + 1)])
     }
   }
@@ -49,8 +47,9 @@ test('record fills an outage from history at the times of the owner, and marks w
   expect(times).toEqual(times.toSorted((a, b) => a - b))
   // Arrival would put them all at one time, after the link's return.
   expect([times[25] - times[6] > 100, Date.parse(started) + times[6] < backAt]).toEqual([true, true])
+  const { t } = of('bare').find(({ value }) => value === 5)
   expect(events.filter((event) => 'gap' in event))
-    .toEqual([{ t: of('bare').find(({ value }) => value === 5).t, from: 'car', gap: null, name: 'bare', until: expect.any(Number) }])
+    .toEqual([{ t, from: 'car', gap: null, name: 'bare', until: expect.any(Number) }])
   expect([of('still').length, events.filter(({ resumed }) => resumed === 'still').length]).toEqual([1, 1])
   expect(events.filter(({ labels }) => labels?.unit)).toEqual([{ t: 0, from: 'car', name: 'lap', labels: { unit: 'laps', historyMs: 600_000 } }])
   expect(recorder.streams.stderr).toContain('Marked 1 hole')

@@ -111,7 +111,7 @@ test('integers that a number would round are read exactly, with one warning', as
   const written = ['1777629600123456789', '[-9007199254740993,"9007199254740993"]', '100000000000000000000', '0.12345678901234567']
   const { events, warnings } = await read(`${LINES[0]}\n`, ...written.map(line))
   expect(events.map(({ data }) => data))
-    .toStrictEqual([1777629600123456789n, [-9007199254740993n, '9007199254740993'], 1e20, 0.12345678901234567])
+    .toStrictEqual([1777629600123456789n, [-9007199254740993n, '9007199254740993'], 1e20, Number(written[3])])
   expect(warnings).toEqual([expect.stringMatching(/Line 2 .*read as bigint/)])
 })
 

@@ -14,8 +14,9 @@ const SCRIPT = 'console.log("lap")\n'.repeat(100)
 function dashboard() {
   const folder = scratch()
   mkdirSync(join(folder, 'pit'), { recursive: true })
-  const files = { 'index.html': 'home', 'pit/index.html': 'pit', 'app é.js': SCRIPT, 'empty.css': '', '.env': 'x', 'a.secret': 'x', word: SECRET }
-  for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text)
+  const files = { 'index.html': 'home', 'pit/index.html': 'pit', 'app é.js': SCRIPT, 'empty.css': '' }
+  const secrets = { '.env': 'x', 'a.secret': 'x', word: SECRET }
+  for (const [name, text] of Object.entries({ ...files, ...secrets })) writeFileSync(join(folder, name), text)
   writeFileSync(`${folder}-outside`, 'x')
   symlinkSync(`${folder}-outside`, join(folder, 'link.txt'))
   return folder

@@ -4,7 +4,7 @@ import { extname } from 'node:path'
 import { invalid, PinetError, quote } from '../../../src/base/errors.ts'
 import { readRecording } from '../../../src/recording/index.ts'
 import type { Context } from '../context.ts'
-import { CsvExporter, TIME_FORMATS, type TimeFormat } from '../export/csv.ts'
+import { CsvExporter } from '../export/csv.ts'
 import type { Exporter, Sample } from '../export/exporter.ts'
 import { toPlain } from '../export/plain-value.ts'
 import { SeriesList } from '../export/series-list.ts'
@@ -44,16 +44,15 @@ export async function exportRecording(context: Context): Promise<void> {
 }
 
 async function exporterFor({ args, terminal }: Context, target: string): Promise<Exporter> {
-  const [extension, time = 'elapsed'] = [extname(target).toLowerCase(), args.text('time')]
-  if (!Object.hasOwn(TIME_FORMATS, time)) throw invalid(`--time must be elapsed, unix or iso, not ${quote(time)}.`)
-  if (extension === '.csv') return new CsvExporter(time as TimeFormat, (message) => terminal.warn(message))
+  const [extension, time = 'elapsed'] = [extname(target).toLowerCase(), args.choice('time', ['elapsed', 'unix', 'iso'])]
+  if (extension === '.csv') return new CsvExporter(time, (message) => terminal.warn(message))
   if (extension !== '.mcap') throw invalid(`The name of the new file must end in .mcap or .csv, and ${quote(target)} does not.`)
   if (args.flag('time')) throw invalid('--time is only for CSV. MCAP has its own form of time.')
   return new (await import('../export/mcap.ts')).McapExporter()
 }
 
 async function checkTarget(source: string, target: string, replace: boolean): Promise<void> {
-  const [from, to] = await Promise.all([source, target].map((path) => stat(path, { bigint: true }).catch(() => undefined)))
+  const [from, to] = await Promise.all([source, target].map((path) => stat(path, { bigint: true }).catch(() => {})))
   if (to === undefined) return
   if (from?.ino === to.ino && from.dev === to.dev) throw invalid(`${quote(target)} is the recording itself. Choose another name.`)
   if (!replace) throw alreadyExists(target, EXISTS_CURE)
@@ -76,8 +75,9 @@ async function readInto(
       terminal.progress(() => `Reading: ${size >= read ? `${percent(read, size)}, ` : ''}${counted(count, 'event')}`)
     }
   }
+  const warn = (message: string): void => terminal.warn(message)
   const onStart = (ms: number): void => void (startedMs = ms >= 0 && ms < LATEST_T / 2 ? ms : 0)
-  for await (const event of readRecording(bytes(), what, (text) => terminal.warn(text), { onStart, keepPauses: true })) {
+  for await (const event of readRecording(bytes(), what, warn, { onStart, keepPauses: true })) {
     const series = list.add(event)
     if (series === undefined) continue
     if (event.t > LATEST_T) throw invalid(`${what} has an event at ${event.t} ms. "t" counts milliseconds from the start.`)

@@ -38,7 +38,8 @@ export async function record(context: Context): Promise<void> {
   const file = path === '-' ? undefined : await DurableFile.create(path, args.flag('force'))
   if (file !== undefined) context.defer(() => file.close())
   const save = (lines = recorder.take()): Promise<void> => file?.append(lines) ?? terminal.printLast(lines)
-  const summary = (): string => `${counted(recorder.events, 'event')} in ${showElapsed(Math.min(endsAt, clock.elapsedMs))}`
+  const summary = (): string =>
+    `${counted(recorder.events, 'event')} in ${showElapsed(Math.min(endsAt, clock.elapsedMs))}`
   const end = now() + forMs
   await save([toJson(header(clock.startedMs))])
   abortable(capture.ready, signal).then(() => endsAt === Infinity && terminal.note('Recording. Ctrl-C ends it.'), () => {})

@@ -11,13 +11,13 @@ const MOST_COLUMNS_PER_NAME = 1024
 const SHEET = { rows: 1_048_576, columns: 16_384 }
 const FLUSH_CHARACTERS = 1 << 18
 
-export const TIME_FORMATS = {
+const TIME_FORMATS = {
   elapsed: (t: number): string => seconds(t),
   unix: (t: number, startedMs: number): string => seconds(startedMs + t),
   iso: (t: number, startedMs: number): string => new Date(startedMs + t).toISOString()
 }
 
-export type TimeFormat = keyof typeof TIME_FORMATS
+type TimeFormat = keyof typeof TIME_FORMATS
 
 /** A row for each time, and a column for each name or field. */
 export class CsvExporter implements Exporter {
@@ -110,8 +110,9 @@ export class CsvExporter implements Exporter {
 
 /** Adds a path and a cell for each field. A path is its keys as JSON, each after a comma, since keys may have dots. */
 function flatten(value: Plain, path: string, cells: Array<[string, string]>): Array<[string, string]> {
-  if (value instanceof Map ? value.size > 0 : Array.isArray(value) && value.length > 0 && value.length <= LONGEST_FLAT_ARRAY) {
-    for (const [key, item] of (value as Plain[]).entries()) flatten(item, `${path},${JSON.stringify(String(key))}`, cells)
+  const isShortArray = Array.isArray(value) && value.length > 0 && value.length <= LONGEST_FLAT_ARRAY
+  if (isShortArray || (value instanceof Map && value.size > 0)) {
+    for (const [key, item] of value.entries()) flatten(item, `${path},${JSON.stringify(String(key))}`, cells)
   } else if (value instanceof Uint8Array) {
     cells.push([path, csvCell(toBase64(value))])
   } else {

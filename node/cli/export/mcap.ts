@@ -44,8 +44,8 @@ export class McapExporter implements Exporter {
         const channel = channels.get(series)
         if (channel === undefined) continue
         const logTime = startedNs + BigInt(Math.round(t * 1000)) * 1000n
-        const sequence = channel.sequence++
-        await writer.addMessage({ channelId: channel.id, sequence, logTime, publishTime: logTime, data: Buffer.from(text) })
+        const [sequence, data] = [channel.sequence++, Buffer.from(text)]
+        await writer.addMessage({ channelId: channel.id, sequence, logTime, publishTime: logTime, data })
       }
     }
     await writer.end()

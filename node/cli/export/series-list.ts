@@ -23,7 +23,9 @@ export class SeriesList {
     const { from, topics } = this.#selection
     if (from !== undefined && event.from !== from) return undefined
     if ('topic' in event) return this.#find('topic', event.topic)
-    if ('gap' in event && (event.name === undefined ? topics.length > 0 : this.#find('variable', event.name))) this.gaps++
+    if ('gap' in event && (event.name === undefined ? topics.length > 0 : this.#find('variable', event.name))) {
+      this.gaps++
+    }
     if ('labels' in event) Object.assign(this.#find('variable', event.name) ?? {}, { labels: event.labels })
     const series = 'variable' in event ? this.#find('variable', event.variable) : undefined
     if (series !== undefined) this.#noteOwner(series, event.from)

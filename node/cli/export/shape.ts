@@ -43,7 +43,8 @@ export class Shape {
     if (this.#scalars.has('number')) return { type: 'number' }
     if (this.#objects > 0) return { type: 'object', properties: this.#properties(this.#objects === occasions) }
     const items = this.#items?.schema()
-    if (items !== undefined) return items.type === 'array' ? undefined : { type: 'array', items: withoutEncoding(items) }
+    if (items?.type === 'array') return undefined
+    if (items !== undefined) return { type: 'array', items: withoutEncoding(items) }
     if (this.#scalars.has('boolean')) return { type: 'boolean' }
     if (this.#scalars.has('string')) return { type: 'string' }
     return this.#scalars.has('bytes') ? { type: 'string', contentEncoding: 'base64' } : undefined

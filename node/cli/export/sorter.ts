@@ -118,14 +118,16 @@ class RunReader {
     const [first, end] = [text.indexOf(' '), text.indexOf('\n')]
     const second = text.indexOf(' ', first + 1)
     this.#text = text.slice(end + 1)
-    return { t: Number(text.slice(0, first)), series: Number(text.slice(first, second)), text: text.slice(second + 1, end) }
+    const [t, series] = [Number(text.slice(0, first)), Number(text.slice(first, second))]
+    return { t, series, text: text.slice(second + 1, end) }
   }
 
   /** Reads on, up to a block that has the end of a line if `wholeLine` is set. */
   async read(wholeLine: boolean): Promise<void> {
     const buffer = Buffer.allocUnsafe(READ_BYTES)
     while (this.#position < this.#end) {
-      const { bytesRead } = await this.#file.read(buffer, 0, Math.min(READ_BYTES, this.#end - this.#position), this.#position)
+      const length = Math.min(READ_BYTES, this.#end - this.#position)
+      const { bytesRead } = await this.#file.read(buffer, 0, length, this.#position)
       if (bytesRead === 0) throw new Error('its scratch file was cut short')
       this.#position += bytesRead
       const text = this.#decoder.write(buffer.subarray(0, bytesRead))

@@ -28,7 +28,7 @@ export async function serveFolder(
   const { args, host, terminal } = context
   if (!existsSync(folder) || !statSync(folder).isDirectory()) throw invalid(`Cannot serve ${quote(folder)}: it is not a folder.`)
   if (secret === undefined && open !== true) {
-    throw invalid('--serve with no secret would let any web page join. Set PINET_SECRET (see "pinet keygen"), or allow that with --open.')
+    throw invalid('--serve with no secret would let any web page join. Set PINET_SECRET, or allow that with --open.')
   }
   const chosen = addresses.findIndex((text) => parseAddress(text).scheme.startsWith('ws'))
   if (chosen < 0) throw invalid('--serve uses the port of a WebSocket listener. Add one, such as --listen ws://0.0.0.0:4001.')

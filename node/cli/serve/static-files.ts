@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { createReadStream, type Stats } from 'node:fs'
 import { realpath, stat } from 'node:fs/promises'
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
@@ -5,22 +6,12 @@ import { createRequire } from 'node:module'
 import { dirname, extname, isAbsolute, join, relative, sep } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { createGzip } from 'node:zlib'
+import { contentTypeOf } from './content-types.ts'
 
 const SDK = 'pinet-mesh.js'
 const SMALLEST_GZIP_BYTES = 1024
 /** Keys and what `keygen` and `invite` make, as the docs name them. */
 const PRIVATE = /\.(secret|invite|key|pem|env)$/i
-
-const TEXT_TYPES = new Map(Object.entries({
-  html: 'text/html', htm: 'text/html', js: 'text/javascript', mjs: 'text/javascript', css: 'text/css', txt: 'text/plain',
-  csv: 'text/csv', json: 'application/json', map: 'application/json', jsonl: 'application/jsonl', svg: 'image/svg+xml',
-  xml: 'application/xml', webmanifest: 'application/manifest+json'
-}))
-const BINARY_TYPES = new Map(Object.entries({
-  png: 'image/png', jpg: 'image/jpeg', jpeg: 'image/jpeg', gif: 'image/gif', webp: 'image/webp', avif: 'image/avif',
-  ico: 'image/x-icon', woff: 'font/woff', woff2: 'font/woff2', ttf: 'font/ttf', otf: 'font/otf', wasm: 'application/wasm',
-  pdf: 'application/pdf', mp3: 'audio/mpeg', wav: 'audio/wav', ogg: 'audio/ogg', mp4: 'video/mp4', webm: 'video/webm'
-}))
 
 interface Found {
   readonly path: string
@@ -36,7 +27,8 @@ export function staticFiles(root: string, hidden: readonly string[]): RequestLis
       const secrets = await Promise.all(hidden.map((each) => realpath(each).catch(() => each)))
       if (!isWithin(top, path) || secrets.some((secret) => isWithin(secret, path))) return undefined
       const parts = [...names, ...relative(top, path).split(sep)]
-      return parts.some((part) => part.startsWith('.') || PRIVATE.test(part)) ? undefined : { path, stats: await stat(path) }
+      if (parts.some((part) => part.startsWith('.') || PRIVATE.test(part))) return undefined
+      return { path, stats: await stat(path) }
     } catch {
       return undefined
     }
@@ -65,21 +57,21 @@ export function staticFiles(root: string, hidden: readonly string[]): RequestLis
   return (request, response) => void answer(request, response).catch(() => response.destroy())
 }
 
-async function send({ path, stats }: Found, { method, headers }: IncomingMessage, response: ServerResponse): Promise<void> {
-  const extension = extname(path).slice(1).toLowerCase()
-  const textType = TEXT_TYPES.get(extension)
+async function send({ path, stats }: Found, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  const { method, headers } = request
+  const { type, isText } = contentTypeOf(extname(path))
   // No dates, since the clock of a Pi cannot be trusted to move forward.
   const etag = `W/"${stats.size}-${stats.mtimeMs}-${stats.ino}"`
   const common = { etag, 'cache-control': 'no-cache', vary: 'accept-encoding' }
   if (headers['if-none-match']?.includes(etag) === true) return void response.writeHead(304, common).end()
   const file = createReadStream(path, { end: Math.max(0, stats.size - 1) })
-  const isOpen = await new Promise((resolve) => file.once('open', () => resolve(true)).once('error', () => resolve(false)))
+  const isOpen = await once(file, 'open').then(() => true, () => false)
   if (!isOpen) return void response.writeHead(403).end()
-  const gzips = textType !== undefined && stats.size >= SMALLEST_GZIP_BYTES &&
+  const gzips = isText && stats.size >= SMALLEST_GZIP_BYTES &&
     /\bgzip\b(?!;\s*q=0(?![.\d]*[1-9]))/.test(String(headers['accept-encoding']))
   response.writeHead(200, {
     ...common,
-    'content-type': textType === undefined ? BINARY_TYPES.get(extension) ?? 'application/octet-stream' : `${textType}; charset=utf-8`,
+    'content-type': type,
     ...gzips ? { 'content-encoding': 'gzip' } : { 'content-length': stats.size }
   })
   if (method !== 'HEAD') return gzips ? pipeline(file, createGzip(), response) : pipeline(file, response)
