@@ -27,8 +27,8 @@ const GATEWAY_FLAGS = {
   'appnet-connect': { value: 'address', repeats: true, help: 'Dial an app-net program' },
   'appnet-discover': { value: 'host|lan', help: 'Find app-net programs by their own scan' },
   'appnet-group': { value: 'name', repeats: true, help: 'The app-net groups to see' },
-  'appnet-event': { value: 'name', repeats: true, help: 'The app-net events to pass on' },
-  'gateway-open': { help: 'Let gateways listen beyond loopback' },
+  'appnet-event': { value: 'name', repeats: true, help: 'Further app-net events to subscribe to' },
+  'gateway-open': { help: 'Let gateways listen beyond loopback' }
 } satisfies Record<string, Flag>
 
 const TABLE = {

@@ -1,3 +1,4 @@
+import type { TlsOptions } from '../../src/api/options.ts'
 import { invalid } from '../../src/base/errors.ts'
 import type { Gateway, GatewayOptions } from '../compat/index.ts'
 import type { Peer } from '../index.ts'
@@ -13,13 +14,17 @@ type Starter = (peer: Peer) => Promise<Gateway>
 type AddressesByName = Record<string, readonly string[]>
 type Shared = Pick<GatewayOptions, 'open' | 'permissions'>
 
-const PREDECESSORS = ['pinet', 'p2pnetwork'] as const
+const PREDECESSORS = ['pinet', 'p2pnetwork', 'py2p', 'appnet'] as const
+type Predecessor = typeof PREDECESSORS[number]
 
 /**
  * Checks the flags of the gateways and reads their files. The result starts them, and resolves with the addresses of
  * each. The code of a gateway loads only then.
  */
-export async function prepareGateways(context: Context): Promise<(peer: Peer) => Promise<AddressesByName>> {
+export async function prepareGateways(
+  context: Context,
+  tls: TlsOptions
+): Promise<(peer: Peer) => Promise<AddressesByName>> {
   const { args, signal } = context
   const rights = RIGHTS.filter((right) => args.flag(right))
   const shared: Shared = {
@@ -28,7 +33,9 @@ export async function prepareGateways(context: Context): Promise<(peer: Peer) =>
   }
   const starters = new Map<string, Starter>()
   if (isWanted(args, 'mqtt')) starters.set('mqtt', await mqttStarter(context, shared))
-  for (const name of PREDECESSORS) if (isWanted(args, name)) starters.set(name, predecessorStarter(args, name, shared))
+  for (const name of PREDECESSORS) {
+    if (isWanted(args, name)) starters.set(name, predecessorStarter(args, name, shared, tls))
+  }
   checkUsed(args, [...starters.keys()])
   return async (peer) => {
     const addresses: AddressesByName = {}
@@ -38,8 +45,9 @@ export async function prepareGateways(context: Context): Promise<(peer: Peer) =>
   }
 }
 
-function isWanted(args: Arguments, name: 'mqtt' | typeof PREDECESSORS[number]): boolean {
-  return args.flag(`${name}-listen`) || args.flag(`${name}-connect`)
+function isWanted(args: Arguments, name: 'mqtt' | Predecessor): boolean {
+  return args.flag(`${name}-listen`) || args.flag(`${name}-connect`) ||
+    (name === 'appnet' && args.flag('appnet-discover'))
 }
 
 /** A right that was ignored would look like a limit on the mesh itself. */
@@ -76,7 +84,14 @@ async function mqttStarter(context: Context, shared: Shared): Promise<Starter> {
   })
 }
 
-function predecessorStarter(args: Arguments, name: typeof PREDECESSORS[number], shared: Shared): Starter {
+function predecessorStarter(args: Arguments, name: Predecessor, shared: Shared, tls: TlsOptions): Starter {
   const options = { ...shared, listen: args.list(`${name}-listen`), connect: args.list(`${name}-connect`) }
-  return async (peer) => (await import('../compat/index.ts'))[`${name}Gateway`](peer, options)
+  const discover = args.choice('appnet-discover', ['host', 'lan'])
+  const groups = args.flag('appnet-group') ? args.list('appnet-group') : undefined
+  return async (peer) => {
+    const compat = await import('../compat/index.ts')
+    if (name === 'py2p') return compat.py2pGateway(peer, { ...options, subnet: args.text('py2p-subnet'), tls })
+    if (name !== 'appnet') return compat[`${name}Gateway`](peer, options)
+    return compat.appnetGateway(peer, { ...options, discover, groups, events: args.list('appnet-event') })
+  }
 }

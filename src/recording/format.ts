@@ -46,23 +46,25 @@ export function isHeader(line: unknown): line is Record<string, unknown> {
 /** Keys that it does not know are ignored, so that later versions can add some. */
 export function checkEvent(line: unknown): RecordedEvent {
   if (!isObject(line)) throw invalid(`An event is an object, not ${quote(line)}.`)
-  const { t, topic, variable, stale, gap } = line
+  const { t, from } = line
   if (typeof t !== 'number' || !(t >= 0 && t < Infinity)) throw invalid(`"t" must be milliseconds from 0 up, not ${quote(t)}.`)
-  if (line.from !== undefined && typeof line.from !== 'string') throw invalid(`"from" must be text, not ${quote(line.from)}.`)
-  const base = line.from === undefined ? { t } : { t, from: line.from }
+  if (from !== undefined && typeof from !== 'string') throw invalid(`"from" must be text, not ${quote(from)}.`)
+  return Object.assign(from === undefined ? { t } : { t, from }, checkHappening(line, t))
+}
+
+function checkHappening(line: Record<string, unknown>, t: number): Happening {
+  const { topic, variable, stale, gap } = line
   const name = (what: string, value: unknown): string => checkOwnName(what, value, DEFAULT_LIMITS.maxNameLength)
-  if (topic !== undefined && 'data' in line) return { ...base, topic: name('topic', topic), data: line.data }
-  if (variable !== undefined && 'value' in line) {
-    return { ...base, variable: name('variable', variable), value: line.value }
-  }
-  if (typeof stale === 'string') return { ...base, stale }
+  if (topic !== undefined && 'data' in line) return { topic: name('topic', topic), data: line.data }
+  if (variable !== undefined && 'value' in line) return { variable: name('variable', variable), value: line.value }
+  if (typeof stale === 'string') return { stale }
   if (typeof gap === 'number' || gap === null) {
     const { until } = line
     const isHole = typeof line.name === 'string' && typeof until === 'number' && until >= t && until < Infinity
-    return isHole ? { ...base, gap, name: String(line.name), until } : { ...base, gap }
+    return isHole ? { gap, name: String(line.name), until } : { gap }
   }
-  if (typeof line.resumed === 'string') return { ...base, resumed: line.resumed }
-  if (isObject(line.labels)) return { ...base, name: name('variable', line.name), labels: checkLabels(line.labels) }
+  if (typeof line.resumed === 'string') return { resumed: line.resumed }
+  if (isObject(line.labels)) return { name: name('variable', line.name), labels: checkLabels(line.labels) }
   throw invalid('An event needs "topic" and "data", or "variable" and "value".')
 }
 

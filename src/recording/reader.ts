@@ -33,7 +33,8 @@ export async function* readRecording(
   for await (const whole of lines(bytes, what)) {
     number++
     if (whole.trim() === '') continue
-    const [text = '', ...afterNuls] = whole.split('\0')
+    const hasNuls = whole.includes('\0')
+    const text = hasNuls ? whole.slice(0, whole.indexOf('\0')) : whole
     let event: RecordedEvent | undefined
     let isWhole = true
     try {
@@ -54,7 +55,7 @@ export async function* readRecording(
       }
     } catch (thrown) {
       if (!(thrown instanceof SyntaxError)) throw at(number, toPinetError(thrown, 'INVALID'))
-      if (hasHeader && afterNuls.length === 0 && isClosed(text)) throw at(number, notJson(text))
+      if (hasHeader && !hasNuls && isClosed(text)) throw at(number, notJson(text))
       isWhole = false
     }
     if (!hasHeader) break
@@ -63,7 +64,7 @@ export async function* readRecording(
       warn(`${what} is damaged at line ${torn.number}, as by a power loss. Skipped what is missing there.`)
       torn = undefined
     }
-    if (!isWhole || afterNuls.length > 0) torn = { number: torn?.number ?? number, text, byNuls: afterNuls.length > 0 }
+    if (!isWhole || hasNuls) torn = { number: torn?.number ?? number, text, byNuls: hasNuls }
     if (event === undefined) continue
     latest = Math.max(latest, offset + event.t)
     yield offset === 0 ? event : shifted(event, offset)

@@ -46,7 +46,7 @@ test('a recording of the release exports to both formats', async () => {
     [12.25, '/topics/motor.temp', '{"celsius":71,"note":"Kühler 温度 🚗"}'],
     [80, '/variables/speed', '{"value":null}'],
     [120, '/topics/types', '{"value":[null,-12,"2026-05-01T10:00:00.250Z","AP8=",' +
-      '[{"key":1,"value":["a"]}],{"$date":"soon"},{"__proto__":1}]}'],
+    '[{"key":1,"value":["a"]}],{"$date":"soon"},{"__proto__":1}]}'],
     [200, '/topics/motor.temp', '{"value":"café"}']
   ])
   expect(await csv(RELEASED, '--variable', '**', '--topic', 'motor.*')).toEqual([
@@ -60,7 +60,9 @@ test('a recording of the release exports to both formats', async () => {
 
 test('each MCAP schema has one type for each field, with numbers to plot and the labels', async () => {
   const { channels } = await mcap(recording(
-    set(0, 'speed', null), set(1, 'speed', 'fault'), set(2, 'speed', 3),
+    set(0, 'speed', null),
+    set(1, 'speed', 'fault'),
+    set(2, 'speed', 3),
     { t: 0, name: 'speed', labels: { unit: 'km/h', max: 120 } },
     set(0, 'frame', Float32Array.of(1, 2)),
     set(0, 'gps', { lat: 1, raw: Uint8Array.of(1), grid: [[1]], none: null }),
@@ -90,7 +92,10 @@ test('values that were filled in late are in time order, across the chunks of th
 test('CSV has a row for each time, and loses no value to another of its time or name', async () => {
   expect(await csv(recording(
     set(20, 'sample', { n: 2, cells: [3.3, -3.4] }),
-    set(10, 'sample.n', 7), set(10, 'sample', { n: 1 }), set(10, 'time', true), set(10, 'time', false),
+    set(10, 'sample.n', 7),
+    set(10, 'sample', { n: 1 }),
+    set(10, 'time', true),
+    set(10, 'time', false),
     { t: 20, topic: 'time', data: undefined },
     set(30, 'sample', new TypeError('bad'))
   ))).toEqual([

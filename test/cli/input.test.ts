@@ -7,7 +7,8 @@ import { readAdmission } from '../../node/cli/credentials.ts'
 import { readLineValues, readValue } from '../../node/cli/input.ts'
 import { Terminal } from '../../node/cli/terminal.ts'
 import { failure } from '../support/until.ts'
-import { car, eventually, SAVED_AS, scratch, start } from './pinet.ts'
+import { car, eventually, scratch, start } from './pinet.ts'
+import { SAVED_AS } from './samples.ts'
 
 /** What `read` makes of these flags and this standard input, and what it warns of. */
 async function reading(read, flags, input = '') {

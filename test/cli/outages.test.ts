@@ -51,7 +51,8 @@ test('record fills an outage from history at the times of the owner, and marks w
   expect(events.filter((event) => 'gap' in event))
     .toEqual([{ t, from: 'car', gap: null, name: 'bare', until: expect.any(Number) }])
   expect([of('still').length, events.filter(({ resumed }) => resumed === 'still').length]).toEqual([1, 1])
-  expect(events.filter(({ labels }) => labels?.unit)).toEqual([{ t: 0, from: 'car', name: 'lap', labels: { unit: 'laps', historyMs: 600_000 } }])
+  expect(events.filter(({ labels }) => labels?.unit))
+    .toEqual([{ t: 0, from: 'car', name: 'lap', labels: { unit: 'laps', historyMs: 600_000 } }])
   expect(recorder.streams.stderr).toContain('Marked 1 hole')
 })
 

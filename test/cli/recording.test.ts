@@ -5,7 +5,7 @@ import { readRecording } from '../../src/recording/index.ts'
 import { Recorder } from '../../node/cli/recording/writer.ts'
 import { fuzzed } from '../fuzz/settings.ts'
 import { failure } from '../support/until.ts'
-import { SAVED_AS } from './pinet.ts'
+import { SAVED_AS } from './samples.ts'
 
 const SAMPLE = readFileSync(new URL('fixtures/recording-v1.jsonl', import.meta.url), 'utf8').replaceAll('\r', '')
 const LINES = SAMPLE.trimEnd().split('\n')

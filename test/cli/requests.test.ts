@@ -3,7 +3,8 @@ import { expect, test, vi } from 'vitest'
 import { fromJson, toJson } from '../../src/recording/index.ts'
 import { freePort, meshed, proxyTo, SECRET, spawn, TCP } from '../support/peers.ts'
 import { noise, range } from '../support/until.ts'
-import { car, eventually, EVERY_TYPE, jsonLines, pinet, SAVED_AS, scratch, start, startProcess } from './pinet.ts'
+import { car, eventually, jsonLines, pinet, scratch, start, startProcess } from './pinet.ts'
+import { EVERY_TYPE, SAVED_AS } from './samples.ts'
 
 const saying = (code, pattern) => ({ code, stdout: '', stderr: expect.stringMatching(pattern) })
 

@@ -1,7 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { freePort, spawn, WS } from '../support/peers.ts'
-import { car, eventually, EVERY_TYPE, jsonLines, pinet, scratch, start, startProcess } from './pinet.ts'
+import { car, eventually, jsonLines, pinet, scratch, start, startProcess } from './pinet.ts'
+import { EVERY_TYPE } from './samples.ts'
 
 const HEADER = '{"format":"pinet-recording","version":1}\n'
 

@@ -62,7 +62,9 @@ test('flags that cannot work are refused with the cause', async () => {
     [['-l', taken, '--serve', folder], 1, /another program has that port/],
     [['--read', 'speed'], 2, /--read is for gateways/],
     [['--mqtt-prefix', 'car', '--pinet-listen', TCP], 2, /needs --mqtt-connect or --mqtt-listen/],
-    [['--pinet-listen', '0.0.0.0:0'], 2, /give --gateway-open/],
+    [['--py2p-listen', TCP, '--py2p-subnet', 'chord'], 2, /chord/i],
+    [['--appnet-discover', 'all'], 2, /must be host or lan/],
+    [['--pinet-listen', '0.0.0.0:0'], 2, /--gateway-open, with rights/],
     [['--mqtt-listen', '0.0.0.0:0'], 2, /--gateway-open/]
   ]
   for (const [flags, code, message, env] of cases) {
@@ -90,7 +92,7 @@ test('--mqtt-listen runs a broker with the prefix, the login and the rights of t
 })
 
 test('each predecessor has its gateway', async () => {
-  const names = ['pinet', 'p2pnetwork']
+  const names = ['pinet', 'p2pnetwork', 'py2p', 'appnet']
   const { gateways, child } = await up(names.flatMap((name) => [`--${name}-listen`, '127.0.0.1:0']))
   expect(Object.keys(gateways)).toEqual(names)
   const dial = (name) => connect(Number(new URL(gateways[name][0]).port), '127.0.0.1')

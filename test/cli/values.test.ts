@@ -4,7 +4,7 @@ import { toJson } from '../../src/recording/index.ts'
 import { table } from '../../node/cli/output.ts'
 import { parseValue, showValue } from '../../node/cli/values.ts'
 import { failure } from '../support/until.ts'
-import { EVERY_TYPE } from './pinet.ts'
+import { EVERY_TYPE } from './samples.ts'
 
 const SEEDED = { seed: 4, numRuns: 500 }
 const awkward = fc.constantFrom(...'{}[]":,-.1en \\\x1b\ud800')

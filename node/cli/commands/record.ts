@@ -42,7 +42,8 @@ export async function record(context: Context): Promise<void> {
     `${counted(recorder.events, 'event')} in ${showElapsed(Math.min(endsAt, clock.elapsedMs))}`
   const end = now() + forMs
   await save([toJson(header(clock.startedMs))])
-  abortable(capture.ready, signal).then(() => endsAt === Infinity && terminal.note('Recording. Ctrl-C ends it.'), () => {})
+  abortable(capture.ready, signal)
+    .then(() => endsAt === Infinity && terminal.note('Recording. Ctrl-C ends it.'), () => {})
   while (!signal.aborted && recorder.events < count && now() < end) {
     await sleepUntil(Math.min(end, now() + BATCH_MS), signal).catch(() => {})
     capture.fetchLabels()

@@ -11,7 +11,7 @@ export async function up(context: Context): Promise<void> {
   const { args, terminal, signal } = context
   const admission = await readAdmission(context)
   const listen = args.flag('listen') ? args.list('listen') : defaultListeners(admission)
-  const startGateways = await prepareGateways(context)
+  const startGateways = await prepareGateways(context, admission.tls)
   const folder = args.text('serve')
   const site = folder === undefined
     ? undefined

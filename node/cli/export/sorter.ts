@@ -19,7 +19,7 @@ export class Sorter {
   #heldBytes = 0
 
   /** The file at `path` is made only if the samples take more than `runBytes`. */
-  constructor(path: string, runBytes = 16 * MiB) {
+  constructor(path: string, runBytes = 8 * MiB) {
     this.#path = path
     this.#runBytes = runBytes
   }
