@@ -6,7 +6,7 @@ import { atMost, now } from '../../src/base/time.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 import { bytesOf, type Connection, filterFor, type Listener, type Outgoing } from './broker.ts'
 import { Echoes } from './echoes.ts'
-import { Heartbeat, pingIntervalMs } from './heartbeat.ts'
+import { Heartbeat } from './heartbeat.ts'
 import type { Settings } from './options.ts'
 
 /** A broker can say nothing in the middle of a large message, so each gets the time that 64 kbit/s would take. */
@@ -35,12 +35,10 @@ export class ClientConnection implements Connection {
     private readonly client: MqttClient,
     url: string,
     private readonly listener: Listener,
-    { permissions, maxDelayMs }: Settings,
+    settings: Settings,
     private readonly internals: Internals
   ) {
-    const { deadAfterMs } = internals.settings
-    const intervalMs = pingIntervalMs(permissions, maxDelayMs, deadAfterMs)
-    this.#heartbeat = new Heartbeat(intervalMs, maxDelayMs, () => client.sendPing())
+    this.#heartbeat = new Heartbeat(settings, internals.settings.deadAfterMs, () => client.sendPing())
     if (client.options.protocolVersion !== 5) this.#echoes = new Echoes()
     if (client.stream instanceof Socket) client.stream.setNoDelay(true)
     client.on('error', (error) => this.#end(error))
@@ -54,7 +52,7 @@ export class ClientConnection implements Connection {
       this.#heard.at = now()
       if (cmd === 'pingresp') this.#onPong()
     })
-    const watchdog = setInterval(() => this.#checkSilence(), intervalMs)
+    const watchdog = setInterval(() => this.#checkSilence(), this.#heartbeat.intervalMs)
     this.ended = this.#ending.promise.then((reason) => {
       clearInterval(watchdog)
       return new PinetError('PEER_LOST', `Lost the MQTT broker at ${url}: ${messageOf(reason).replace(/\.$/, '')}.`)

@@ -1,15 +1,15 @@
 import type { Aedes, AedesPublishPacket, PublishPacket } from 'aedes'
 import { messageOf, PinetError, quote } from '../../src/base/errors.ts'
-import { after } from '../../src/base/time.ts'
+import { nextTurn } from '../../src/base/turn.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 import { type Broker, bytesOf, type Connection, type Listener, loadPackage, type Outgoing } from './broker.ts'
 import { BrokerRules } from './broker-rules.ts'
-import { Heartbeat, pingIntervalMs } from './heartbeat.ts'
+import { Heartbeat } from './heartbeat.ts'
 import { Listeners } from './listeners.ts'
 import type { Settings } from './options.ts'
 
 /** Stands in for a round trip: enough turns of the event loop for aedes to pass on what waited in the sockets. */
-const TURNS_MS = 10
+const TURNS = 4
 
 /** A broker in this process, through the package `aedes`. */
 export async function embeddedBroker(settings: Settings, internals: Internals): Promise<Broker> {
@@ -55,9 +55,10 @@ async function attach(
   settings: Settings,
   internals: Internals
 ): Promise<Connection> {
-  const { permissions, maxDelayMs } = settings
-  const intervalMs = pingIntervalMs(permissions, maxDelayMs, internals.settings.deadAfterMs)
-  const heartbeat: Heartbeat = new Heartbeat(intervalMs, maxDelayMs, () => after(TURNS_MS, () => heartbeat.onAnswer()))
+  const heartbeat: Heartbeat = new Heartbeat(settings, internals.settings.deadAfterMs, async () => {
+    for (let turn = 0; turn < TURNS; turn++) await nextTurn()
+    heartbeat.onAnswer()
+  })
   const ended = Promise.withResolvers<PinetError>()
   void heartbeat.roundTrip()
 

@@ -1,5 +1,5 @@
 import { after, now, type Timer } from '../../src/base/time.ts'
-import type { Permissions } from '../../src/link/index.ts'
+import type { Settings } from './options.ts'
 
 /** How long a broker that has stalled may take to work through the commands that piled up. */
 const CATCH_UP_MS = 1000
@@ -15,7 +15,10 @@ interface Ping {
  * broker, the network or this process shows as one old ping.
  */
 export class Heartbeat {
+  readonly intervalMs: number
+  readonly #maxDelayMs: number
   #freshAt = now()
+  #answeredAt = now()
   #ping?: Ping
   /** For those who began to wait while a ping was under way. */
   #next?: PromiseWithResolvers<void>
@@ -24,11 +27,12 @@ export class Heartbeat {
   #sawLate = false
   #isStopped = false
 
-  constructor(
-    private readonly intervalMs: number,
-    private readonly maxDelayMs: number,
-    private readonly sendPing: () => void
-  ) {}
+  constructor({ permissions, maxDelayMs }: Settings, deadAfterMs: number, private readonly sendPing: () => void) {
+    const { write = [], call = [] } = permissions
+    // Pings are frequent only where there are commands to date.
+    this.#maxDelayMs = write.length + call.length > 0 ? maxDelayMs : Infinity
+    this.intervalMs = Math.min(this.#maxDelayMs, deadAfterMs, 60_000) / 4
+  }
 
   /** When the ping that is under way was sent. */
   get waitingSince(): number | undefined {
@@ -37,7 +41,7 @@ export class Heartbeat {
 
   /** Asked as each message comes. */
   isLate(): boolean {
-    const isLate = now() - this.#freshAt > this.maxDelayMs
+    const isLate = now() - this.#freshAt > this.#maxDelayMs
     this.#sawLate ||= isLate
     return isLate
   }
@@ -54,9 +58,12 @@ export class Heartbeat {
     if (ping === undefined) return
     this.#ping = undefined
     ping.answered.resolve()
-    if (now() - ping.sentAt > this.maxDelayMs) this.#catchingUpUntil = now() + CATCH_UP_MS
     // A broker takes its sockets in turn, so after a stall it may answer a new ping before it passes on an old command.
-    const isCatchingUp = this.#sawLate && now() < this.#catchingUpUntil
+    // Commands count as fresh again once a whole round trip has brought none.
+    const endsStall = now() - this.#answeredAt > this.#maxDelayMs
+    this.#answeredAt = now()
+    if (endsStall) this.#catchingUpUntil = now() + CATCH_UP_MS
+    const isCatchingUp = endsStall || (this.#sawLate && now() < this.#catchingUpUntil)
     if (!isCatchingUp) this.#freshAt = ping.sentAt
     const waitMs = ping.sentAt + this.intervalMs - now()
     if (isCatchingUp || this.#next !== undefined || waitMs <= 0) this.#send()
@@ -76,10 +83,4 @@ export class Heartbeat {
     this.#sawLate = false
     this.sendPing()
   }
-}
-
-/** Pings are frequent only where there are commands to date. */
-export function pingIntervalMs(permissions: Permissions, maxDelayMs: number, deadAfterMs: number): number {
-  const { write = [], call = [] } = permissions
-  return Math.min(write.length + call.length > 0 ? maxDelayMs : Infinity, deadAfterMs, 60_000) / 4
 }

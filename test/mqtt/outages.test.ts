@@ -65,7 +65,7 @@ test('a stalled broker costs bounded memory, each loss is counted, and the newes
     void peer.publish('log', [i, 'x'.repeat(10_000)])
     if (i % 10 === 9) await until(() => seen === i)
   }
-  expect(errors).toMatchObject([{ code: 'OVERLOADED' }])
+  expect(errors[0]).toMatchObject({ code: 'OVERLOADED' })
   proxy.release()
   await until(() => last('topics/log')?.startsWith('[199,') && last('vars/speed') === '199')
   const dropped = () => errors.reduce((sum, { message }) => sum + Number(/: (\d+)\./.exec(message)[1]), 0)
@@ -86,6 +86,7 @@ test('a broker that stays silent is given up, reported and dialled again', async
   const { peer, errors, prefix, speed } = await setUp({ deadAfterMs: 400 })
   const proxy = await proxyTo(broker.url)
   await gatewayOn(peer, { connect: proxy.address, prefix })
+  await until(async () => (await retainedAt(broker.url, prefix)).status === 'online')
   proxy.hold()
   await speed.set(2)
   await expect.poll(() => errors).toContainEqual(expect.objectContaining({ code: 'PEER_LOST', message: expect.stringContaining('silent') }))

@@ -117,7 +117,8 @@ rows('Only the own group')('every group is seen, unless a filter or a network ke
   const others = await Promise.all(['left', 'right'].map((group) => network.spawn({ name: group, group, connect: peer.addresses })))
   for (const other of others) other.handle('who', () => other.name)
   await meshed(peer, ...others)
-  const seen = async (filter) => [peer.peers(filter).map(({ name }) => name), (await peer.callAll('who', null, filter)).map(({ value }) => value)]
+  const seen = async (filter) =>
+    [peer.peers(filter).map(({ name }) => name), (await peer.callAll('who', null, filter)).map(({ value }) => value)]
   expect((await seen({})).map((names) => names.sort())).toEqual([['left', 'right'], ['left', 'right']])
   expect(await seen({ groups: ['left'] })).toEqual([['left'], ['left']])
   await fails((await network.spawn({ group: 'right', network: 'right' })).connect(peer.addresses[0]), 'WRONG_NETWORK')

@@ -32,7 +32,7 @@ rows('The wildcards', 'noLocal')('* is one level and ** is one or more, and a pu
   await expect.poll(() => [one, rest, others]).toEqual([['motor.rpm'], ['motor.left.temp', 'motor.rpm'], []])
 })
 
-rows('A retained message', 'A retained message outlives')('a late watcher gets the value, which goes stale, and a map keeps its own', async () => {
+rows('A retained message', 'A retained message outlives')('a variable comes late and goes stale, and a map stays', async () => {
   const network = memory()
   const [owner, late] = await graph(network, 2, PAIR)
   const notes = late.sharedMap('notes')

@@ -20,7 +20,8 @@ function inboxes(peers) {
   }
 }
 
-rows('connect_with', 'Inbound or', 'node_message', 'Before a', 'One callback')('one listener hears of links in each direction, messages, a disconnect and the stop', async () => {
+rows('connect_with', 'Inbound or', 'node_message', 'Before a', 'One callback')
+test('one listener hears of links in each direction, messages, a disconnect and the stop', async () => {
   const network = memory()
   const [node, caller, callee] = await Promise.all(['node', 'caller', 'callee'].map((name) => network.spawn({ name })))
   const log = []

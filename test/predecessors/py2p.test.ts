@@ -43,7 +43,8 @@ rows('The outward')('peers hear of each other, and dial the outward address', as
   await expect.poll(() => newcomer.links().find(({ id }) => id === hidden.id)?.address).toBe(outward.address)
 })
 
-rows('Encryption').each([[true, true], [true, false], [false, true]])('links are encrypted, and compress if both do: %s, %s', async (ours, theirs) => {
+rows('Encryption')
+test.each([[true, true], [true, false], [false, true]])('links are encrypted, and compress if both do: %s, %s', async (ours, theirs) => {
   const receiver = await spawn({ listen: TCP, compress: theirs })
   const proxy = await proxyTo(receiver.addresses[0])
   const [wire, messages, text] = [[], record(receiver, 'message'), 'lap time '.repeat(10_000)]
@@ -201,7 +202,8 @@ rows('Setting a key to null')('null is a value, and only delete deletes', async 
   await peer.dht.join()
   for (const store of [peer.sharedMap('notes'), peer.dht]) {
     await store.set('key', null)
-    expect([await store.has('key'), await store.get('key'), await store.delete('key'), await store.has('key')]).toEqual([true, null, true, false])
+    expect([await store.has('key'), await store.get('key'), await store.delete('key'), await store.has('key')])
+      .toEqual([true, null, true, false])
   }
 })
 
