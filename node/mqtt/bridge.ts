@@ -186,7 +186,8 @@ export class Bridge implements Listener {
 
   #refuse(topic: string, thrown: unknown): PinetError {
     const error = toPinetError(thrown, 'INVALID')
-    this.outbox.post({ topic: this.#names.root('errors'), payload: formatPayload({ topic, ...describeError(error) }) })
+    const payload = formatPayload({ topic, ...describeError(error) })
+    this.outbox.post('answers', { topic: this.#names.root('errors'), payload })
     this.internals.reporter.refusal(new PinetError(error.code, `The MQTT message on ${quote(topic)} failed: ${error.message}`))
     return error
   }

@@ -64,6 +64,11 @@ export function largestPacket({ maxMessageBytes }: Limits): number {
   return Math.min(maxMessageBytes + MiB, 256 * MiB - 1)
 }
 
+/** Roughly the memory that a message takes while it waits. */
+export function sizeOf({ topic, payload }: Pick<Outgoing, 'topic' | 'payload'>): number {
+  return topic.length + payload.length + 256
+}
+
 export function bytesOf(payload: string | Buffer): Buffer {
   return typeof payload === 'string' ? Buffer.from(payload) : payload
 }

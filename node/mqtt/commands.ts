@@ -78,12 +78,13 @@ export class Commands {
       if (election.sharesPrefix && !this.#isOffered(kind, name)) return
       const result = await this.#start(kind, name, message)
       if (replyTo === undefined) return
-      outbox.post({ topic: replyTo, payload: formatPayload(result), properties: correlation })
+      outbox.post('answers', { topic: replyTo, payload: formatPayload(result), properties: correlation })
     } catch (thrown) {
       const error = this.context.refuse(topic, thrown)
       if (replyTo === undefined) return
+      const payload = formatPayload({ error: describeError(error) })
       const properties = { ...correlation, userProperties: { error: error.code } }
-      outbox.post({ topic: replyTo, payload: formatPayload({ error: describeError(error) }), properties })
+      outbox.post('answers', { topic: replyTo, payload, properties })
     }
   }
 

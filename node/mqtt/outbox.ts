@@ -1,23 +1,15 @@
 import { PinetError } from '../../src/base/errors.ts'
 import { KiB, type Limits } from '../../src/base/limits.ts'
-import { Queue } from '../../src/base/queue.ts'
 import { atMost, now } from '../../src/base/time.ts'
 import { nextTurn } from '../../src/base/turn.ts'
-import type { Connection, Outgoing } from './broker.ts'
+import { type Connection, type Outgoing, sizeOf } from './broker.ts'
+import { MessageQueue } from './message-queue.ts'
 
-/** Roughly what a message that waits costs beside its own bytes. */
-const OVERHEAD = 256
 const SMALLEST_BATCH = 8 * KiB
 const LARGEST_BATCH = 1024 * KiB
 /** How much longer than a bare round trip a batch may take. Pings and answers wait behind it. */
 const BATCH_MS = 150
 const REPORT_MS = 5000
-
-interface Queued extends Outgoing {
-  readonly postedAt: number
-}
-
-const sizeOf = ({ topic, payload }: Outgoing): number => topic.length + payload.length + OVERHEAD
 
 /**
  * All that waits for the broker. One batch is under way at a time, so the rest waits here and not in a socket: a
@@ -27,8 +19,7 @@ export class Outbox {
   /** For the connection at hand alone, and ahead of the rest. */
   #urgent: Outgoing[] = []
   readonly #values = new Map<string, () => Outgoing>()
-  readonly #messages = new Queue<Queued>()
-  #messageBytes = 0
+  readonly #queues: Record<'answers' | 'topics', MessageQueue>
   #connection?: Connection
   #sending?: Promise<void>
   #batch?: { sentAt: number, confirmed: Promise<void>, room?: Promise<void> }
@@ -43,7 +34,10 @@ export class Outbox {
     private readonly limits: Limits,
     private readonly stalledMs: number,
     private readonly report: (error: PinetError) => void
-  ) {}
+  ) {
+    const onDrop = (): void => this.#onDrop()
+    this.#queues = { answers: new MessageQueue(limits, onDrop), topics: new MessageQueue(limits, onDrop) }
+  }
 
   /** Whether messages wait for `release`. */
   get isHeld(): boolean {
@@ -51,13 +45,13 @@ export class Outbox {
   }
 
   get queuedBytes(): number {
-    return this.#messageBytes
+    return this.#queues.answers.bytes + this.#queues.topics.bytes
   }
 
   /** Has a publisher on this peer wait for a broker that is slow, but not for one that is stalled or away. */
   room(): Promise<void> | undefined {
     const batch = this.#batch
-    if (batch === undefined || this.#isHeld || this.#messageBytes <= this.limits.replayBytes / 4) return undefined
+    if (batch === undefined || this.#isHeld || this.#queues.topics.bytes <= this.limits.replayBytes / 4) return undefined
     const patienceMs = batch.sentAt + this.stalledMs - now()
     return patienceMs <= 0 ? undefined : batch.room ??= atMost(patienceMs, batch.confirmed).then(() => this.room())
   }
@@ -101,19 +95,14 @@ export class Outbox {
     this.#wake()
   }
 
-  post(message: Outgoing): void {
-    this.#messages.push({ ...message, postedAt: now() })
-    this.#messageBytes += sizeOf(message)
-    this.#dropExcess()
+  post(kind: 'answers' | 'topics', message: Outgoing): void {
+    this.#queues[kind].push(message)
     this.#wake()
   }
 
   /** Returns how many were waiting. */
   dropMessages(): number {
-    const count = this.#messages.length
-    this.#messages.clear()
-    this.#messageBytes = 0
-    return count
+    return this.#takeMessages(Infinity).length
   }
 
   dropValues(): void {
@@ -152,7 +141,7 @@ export class Outbox {
     this.#reportDropped()
   }
 
-  /** Values and messages each have their share, so that a flood of one kind does not starve the other. */
+  /** Values, answers and topics each have their share, so that a flood of one kind does not hold up the others. */
   #takeBatch(): { batch: Outgoing[], isFull: boolean } {
     const batch = this.#urgent.splice(0)
     let bytes = 0
@@ -162,14 +151,13 @@ export class Outbox {
       batch.push(value)
       if ((bytes += sizeOf(value)) >= this.#batchBytes) break
     }
-    this.#dropExcess()
-    for (bytes = 0; bytes < this.#batchBytes && !this.#isHeld; this.#underWay++) {
-      const message = this.#shift()
-      if (message === undefined) break
-      batch.push(message)
-      bytes += sizeOf(message)
-    }
-    return { batch, isFull: this.#values.size + this.#messages.length > 0 }
+    const messages = this.#isHeld ? [] : this.#takeMessages(this.#batchBytes)
+    this.#underWay = messages.length
+    return { batch: batch.concat(messages), isFull: this.#values.size + this.queuedBytes > 0 }
+  }
+
+  #takeMessages(bytesOfEach: number): Outgoing[] {
+    return [this.#queues.answers, this.#queues.topics].flatMap((queue) => queue.take(bytesOfEach))
   }
 
   #resizeBatch(tookMs: number, wasFull: boolean): void {
@@ -178,20 +166,8 @@ export class Outbox {
     else if (wasFull) this.#batchBytes = Math.min(this.#batchBytes * 2, LARGEST_BATCH)
   }
 
-  #shift(): Queued | undefined {
-    const message = this.#messages.shift()
-    if (message !== undefined) this.#messageBytes -= sizeOf(message)
-    return message
-  }
-
-  /** The newest message stays whatever its size. */
-  #dropExcess(): void {
-    const { replayBytes, replayMs } = this.limits
-    const isOver = (): boolean => this.#messages.length > 1 && this.#messageBytes > replayBytes
-    while (isOver() || (this.#messages.at(0)?.postedAt ?? Infinity) < now() - replayMs) {
-      this.#shift()
-      this.#dropped++
-    }
+  #onDrop(): void {
+    this.#dropped++
     if (now() - this.#reportedAt >= REPORT_MS) this.#reportDropped()
   }
 

@@ -3,15 +3,13 @@ import type { TopicContext } from '../../src/api/topics.ts'
 import { PinetError, quote, toPinetError } from '../../src/base/errors.ts'
 import { matches } from '../../src/base/names.ts'
 import { permits } from '../../src/link/index.ts'
-import type { Incoming } from './broker.ts'
+import { type Incoming, sizeOf } from './broker.ts'
 import { checkRight, type Context, followEach } from './context.ts'
 import { Echoes } from './echoes.ts'
 import { formatPayload, parsePayload } from './payload.ts'
 
 /** How long the mesh may take to bring back what another gateway has published in it. */
 const ECHO_MS = 5000
-/** Roughly what a message that waits costs beside its own bytes. */
-const OVERHEAD = 256
 
 /** Carries topics both ways. */
 export class TopicBridge {
@@ -49,7 +47,7 @@ export class TopicBridge {
       const name = names.nameOf('topics', topic)
       checkRight(permissions, 'publish', name)
       const data = parsePayload(payload, limits)
-      if (election.role === 'active') this.#publish(name, data, payload.length + OVERHEAD)
+      if (election.role === 'active') this.#publish(name, data, sizeOf({ topic, payload }))
       if (permits(permissions, 'subscribe', name)) this.#echoes.expect(`${election.activePeer ?? peer.id}${topic}`, formatPayload(data))
     } catch (thrown) {
       // What a gateway of another mesh has published needs no answer, and cannot be told from the rest.
@@ -79,7 +77,8 @@ export class TopicBridge {
     try {
       const topic = names.topicOf('topics', name)
       const payload = formatPayload(data)
-      if (!this.#echoes.take(`${from.id}${topic}`, payload) && !this.#standsBy) outbox.post({ topic, payload })
+      const isEcho = this.#echoes.take(`${from.id}${topic}`, payload)
+      if (!isEcho && !this.#standsBy) outbox.post('topics', { topic, payload })
     } catch (thrown) {
       internals.reporter.refusal(toPinetError(thrown, 'INVALID'))
     }

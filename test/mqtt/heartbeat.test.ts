@@ -1,5 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest'
 import { Heartbeat } from '../../node/mqtt/heartbeat.ts'
+import '../../node/shims.ts'
 
 afterEach(() => void vi.useRealTimers())
 

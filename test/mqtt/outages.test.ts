@@ -82,6 +82,20 @@ test('a publisher on the gateway\'s peer that awaits is slowed to the broker\'s 
   await expect.poll(() => [on('topics/log').length, errors]).toEqual([300, []])
 })
 
+test('on a slow link an answer and a value do not wait behind a backlog of topics', async () => {
+  const { peer, prefix, speed } = await setUp()
+  const [{ on, last, publish }, proxy] = [await clientOf(broker.url, prefix), await proxyTo(broker.url)]
+  peer.handle('go', () => speed.set(2))
+  await gatewayOn(peer, { connect: proxy.address, prefix, permissions: ALL })
+  proxy.throttle(40_000)
+  for (const i of range(1000)) void peer.publish('log', [i, 'x'.repeat(2000)])
+  await publish('call/go', '')
+  await until(() => last('reply/go') && last('vars/speed') === '2')
+  expect(on('topics/log').length).toBeLessThan(500)
+  proxy.heal()
+  await expect.poll(() => on('topics/log').map((text) => JSON.parse(text)[0])).toEqual(range(1000))
+})
+
 test('a broker that stays silent is given up, reported and dialled again', async () => {
   const { peer, errors, prefix, speed } = await setUp({ deadAfterMs: 400 })
   const proxy = await proxyTo(broker.url)
