@@ -119,13 +119,17 @@ export class Neighbour implements GatewayNeighbour {
   #checkInterest({ kind, pattern, filter }: Interest): void {
     const { id, name } = this.info
     const from = [filter.from ?? []].flat()
-    const hasTopics = kind === 'subscription' && this.speech.protocol === 'appnet'
-    if (from.includes(id) ? hasTopics : !from.includes(name)) return
-    const why = hasTopics
-      ? `\`from\` takes a guest only by its id, which is ${quote(id)}.`
-      : kind === 'watch' && this.speech.protocol === 'pinet'
-        ? 'PiNet does not tell of changes. Poll it with vars.get().'
-        : `its protocol has no ${kind === 'watch' ? 'variables' : 'topics'}.`
+    const why = from.includes(id) || from.includes(name) ? this.#whySilent(kind, from.includes(id)) : undefined
+    if (why === undefined) return
     this.context.internals.reporter.error(invalid(`The ${kind} ${quote(pattern)} will hear nothing from ${quote(name)}: ${why}`))
+  }
+
+  #whySilent(kind: Interest['kind'], isById: boolean): string | undefined {
+    const { protocol } = this.speech
+    if (kind === 'watch' && protocol === 'pinet') return 'PiNet does not tell of changes. Poll it with vars.get().'
+    if (kind === 'watch') return 'its protocol has no variables.'
+    if (protocol !== 'appnet') return 'its protocol has no topics.'
+    if (!isById) return `\`from\` takes a guest only by its id, which is ${quote(this.info.id)}.`
+    return this.context.bound.length > 0 ? undefined : 'it calls its subscribers, so the gateway needs `listen`.'
   }
 }

@@ -103,7 +103,7 @@ export class Sockets implements Dialler {
     try {
       if (!signal.aborted) await this.service.serve(wire, remote)
     } finally {
-      await wire.close(wire.isClosing ? Infinity : undefined)
+      await wire.close()
       this.#wires.delete(wire)
     }
     return wire.isDismissed

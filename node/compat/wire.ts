@@ -6,7 +6,7 @@ import { KiB } from '../../src/base/limits.ts'
 import { after, atMost, type Timer } from '../../src/base/time.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 import { Backlog } from './backlog.ts'
-import { Deadline, DRAIN_MS, undelivered } from './deadline.ts'
+import { Deadline, undelivered } from './deadline.ts'
 import { Faults } from './faults.ts'
 import { unacknowledgedBytes } from './kernel-queue.ts'
 
@@ -63,6 +63,7 @@ export class Wire {
   /** What is left of the item that is being written. */
   #current?: Outgoing
   #answersDue = 0
+  #undelivered = 0
   #inGap = false
   #gap?: Timer
   #wake = (): void => {}
@@ -82,7 +83,8 @@ export class Wire {
     this.backlog = new Backlog(settings.limits.maxQueueBytes, this.#faults.always)
     this.closed = new Promise((resolve) => stream.once('close', () => {
       clearTimeout(this.#gap)
-      this.backlog.clear()
+      const dropped = this.backlog.clear()
+      if (this.#state === 'draining') this.#undelivered += dropped
       resolve()
     }))
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS)
@@ -160,7 +162,7 @@ export class Wire {
   }
 
   /** Stops reading, delivers what it can within the time, reports the rest, and ends as `ending` says. */
-  async close(timeoutMs = DRAIN_MS): Promise<void> {
+  async close(timeoutMs?: number): Promise<void> {
     this.#deadline.limitTo(timeoutMs)
     if (this.#state === 'draining' || this.#state === 'leaving') return this.closed
     this.#state = 'draining'
@@ -184,10 +186,11 @@ export class Wire {
   async #drain(): Promise<boolean> {
     const isWritten = (): boolean => !this.#stream.writable || (this.queuedBytes === 0 && !this.#inGap)
     await this.#deadline.until(() => !this.#stream.writable || (this.#answersDue === 0 && isWritten()))
-    const lost = this.backlog.clear()
-    if (this.ending.goodbye !== undefined) this.#enqueue(this.ending.goodbye, false)
+    const lost = this.#undelivered + this.backlog.clear()
+    const { goodbye } = this.ending
+    if (goodbye !== undefined) this.#enqueue(goodbye, false)
     this.#state = 'leaving'
-    await this.#deadline.until(isWritten, 2 * LINGER_MS)
+    await this.#deadline.until(isWritten, goodbye === undefined ? 0 : 2 * LINGER_MS)
     let unsent = this.queuedBytes
     await this.#deadline.until(async () => {
       const inKernel = this.socket.destroyed ? 0 : await unacknowledgedBytes(this.socket)

@@ -1,4 +1,5 @@
 import fc from 'fast-check'
+import { PinetError } from '../../src/base/errors.ts'
 
 export const RUNS = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: Number(process.env.FUZZ_SEED ?? 1) }
 /** Long runs need more than the usual time. */
@@ -34,4 +35,14 @@ export function damaged(bytes: Uint8Array, changes: Array<[number, number]>) {
   const copy = Buffer.from(bytes)
   for (const [at, byte] of changes) copy[at % copy.length] = byte
   return copy
+}
+
+/** What a step gives: its result, or a `PinetError`. Anything else fails the test. */
+export function attempt(step) {
+  try {
+    return step()
+  } catch (thrown) {
+    if (thrown instanceof PinetError) return thrown
+    throw thrown
+  }
 }

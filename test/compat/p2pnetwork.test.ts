@@ -35,11 +35,11 @@ async function setUp(options = {}, peerOptions = {}) {
   return { peer, address, messages, errors, received, node: await join(address, 'py') }
 }
 
-/** A frame that Python's own compressor made of this expression. */
-function compressed(name, expression) {
+/** The frames that Python's own compressor makes of these expressions. */
+function compressed(name, ...expressions) {
   const module = name === 'bzip2' ? 'bz2' : name
   const source = `import base64, random, sys, ${module}\nrandom.seed(1)
-sys.stdout.buffer.write(base64.b64encode(${module}.compress(${expression}) + b'${name}') + b'\\2\\4')`
+for data in [${expressions}]: sys.stdout.buffer.write(base64.b64encode(${module}.compress(data) + b'${name}') + b'\\2\\4')`
   return execFileSync('python3', ['-c', source], { maxBuffer: 1 << 26 })
 }
 
@@ -182,10 +182,7 @@ test('gateways that dial each other and themselves end with one link', async () 
 
 test.each(['zlib', 'bzip2', 'lzma'])('%s: a long stream is read, and one above the limit is refused', async (name) => {
   const { node, received, errors } = await setUp({}, { limits: { maxMessageBytes: 1_200_000 } })
-  node.write(compressed(name, 'b"x" * 1_200_001'))
-  node.write(compressed(name, 'b"x" * 3_000_000'))
-  node.write(compressed(name, 'random.randbytes(6000).hex().encode() * 100'))
-  node.write(compressed(name, 'b""'))
+  node.write(compressed(name, 'b"x" * 1_200_001', 'b"x" * 3_000_000', 'random.randbytes(6000).hex().encode() * 100', 'b""'))
   const [long, empty] = await received(2)
   expect([long.length, long === long.slice(0, 12_000).repeat(100), empty]).toEqual([1_200_000, true, ''])
   expect(errors).toMatchObject([{ code: 'TOO_LARGE' }])

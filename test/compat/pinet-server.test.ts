@@ -111,7 +111,8 @@ test('a client is a neighbour: messages, replies, broadcasts from afar, and a go
 test('a client is asked for a variable only if it ends lines, as PiNet\'s own never does, and it has no actions', async () => {
   const { edge, client } = await setUp()
   const { name } = await edge.waitFor(`127.0.0.1:${client.socket.localPort}`)
-  expect(await failure(edge.vars.get('rpm', { from: name }))).toMatchObject({ code: 'INVALID', message: expect.stringContaining('crashes') })
+  expect(await failure(edge.vars.get('rpm', { from: name })))
+    .toMatchObject({ code: 'INVALID', message: expect.stringContaining('crashes') })
   expect(await client.ask(get('speed'))).toEqual({ responseKey: 1, response: 88 })
   const got = edge.vars.get('rpm', { from: name })
   client.write({ responseKey: (await client.next()).requestKey, response: 3000 })

@@ -1,6 +1,6 @@
 import { messageOf, toPinetError } from '../../../src/base/errors.ts'
 import { isWildcard, redialAfter } from '../../../src/link/index.ts'
-import { Deadline, DRAIN_MS } from '../deadline.ts'
+import { Deadline } from '../deadline.ts'
 import { endpointAt } from '../options.ts'
 import type { Context, Endpoint } from '../protocol.ts'
 import { pause } from '../redial.ts'
@@ -63,7 +63,7 @@ export class Programs {
     return new Promise((tried) => void this.#keepScanning(scan, tried))
   }
 
-  async close(timeoutMs = DRAIN_MS): Promise<void> {
+  async close(timeoutMs?: number): Promise<void> {
     const programs = [...this.#running.values()].map(({ program }) => program)
     this.#unfollow()
     for (const program of programs) program.neighbour.detach()

@@ -4,7 +4,7 @@ import { checkOwnName } from '../../../src/base/names.ts'
 import { atMost } from '../../../src/base/time.ts'
 import type { Receiver } from '../../../src/messages/gateway-neighbours.ts'
 import { Backlog } from '../backlog.ts'
-import { Deadline, DRAIN_MS, undelivered } from '../deadline.ts'
+import { Deadline, undelivered } from '../deadline.ts'
 import { Faults } from '../faults.ts'
 import { endpointAt } from '../options.ts'
 import { checkRight, type Context } from '../protocol.ts'
@@ -96,7 +96,7 @@ export class Subscribers {
     return targets.map(({ subscriber }) => subscriber.backlog)
   }
 
-  async close(timeoutMs = DRAIN_MS): Promise<void> {
+  async close(timeoutMs?: number): Promise<void> {
     for (const { inMesh } of this.#topics.values()) inMesh.unsubscribe()
     this.#deadline.limitTo(timeoutMs)
     await this.#deadline.until(() => this.queuedBytes === 0 || this.#givenUp.signal.aborted)

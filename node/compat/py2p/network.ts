@@ -58,7 +58,7 @@ export class Network {
       }
     }
     if (wire.direction === 'inbound') return
-    if (!wire.isClosing) void wire.close()
+    void wire.close()
     // No redial while the node's other connection serves.
     wire.isDismissed ||= await node.gone
   }
