@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 import { Sorter } from '../../node/cli/export/sorter.ts'
 import { toJson } from '../../src/recording/index.ts'
 import { range } from '../support/until.ts'
-import { pinet, scratch, start } from './pinet.ts'
+import { pinet, scratch, start } from './command.ts'
 
 const RELEASED = readFileSync(new URL('fixtures/recording-v1.jsonl', import.meta.url), 'utf8')
 const STARTED = '2026-05-01T10:00:00.000Z'

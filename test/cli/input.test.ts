@@ -7,7 +7,7 @@ import { readAdmission } from '../../node/cli/credentials.ts'
 import { readLineValues, readValue } from '../../node/cli/input.ts'
 import { Terminal } from '../../node/cli/terminal.ts'
 import { failure } from '../support/until.ts'
-import { car, eventually, scratch, start } from './pinet.ts'
+import { scratch } from './command.ts'
 import { SAVED_AS } from './samples.ts'
 
 /** What `read` makes of these flags and this standard input, and what it warns of. */
@@ -130,15 +130,4 @@ test('lines that are not what they seem get one warning', async () => {
   expect(await linesOf('Lap 3\n[1]\n[2]')).toEqual([['Lap 3', [1], [2]], once(/first line, "Lap 3"/)])
   expect(await linesOf('\n')).toEqual([[], once(/nothing was published/)])
   expect(await linesOf('on\n\uFEFFoff \uFFFD\n')).toEqual([['on', 'off \uFFFD'], ''])
-})
-
-test('pub sends a short first line without waiting for the next', async () => {
-  const { peer, at } = await car()
-  const got = []
-  peer.subscribe('lap', (data) => got.push(data))
-  const command = start(['pub', 'lap', '-', ...at])
-  command.process.stdin.write('1\n')
-  await eventually(() => got.length > 0)
-  command.process.stdin.end()
-  expect([await command.exited, got]).toEqual([0, [1]])
 })

@@ -146,3 +146,44 @@ test('--discover host needs no address', async () => {
   vi.stubEnv('PINET_PORT_RANGE', '1')
   expect(await pinet(['get', 'speed', '--discover', 'host'])).toEqual({ code: 0, stdout: '61\n', stderr: '' })
 })
+
+test('pub sends a short first line without waiting for the next', async () => {
+  const { peer, at } = await car()
+  const got = []
+  peer.subscribe('lap', (data) => got.push(data))
+  const command = start(['pub', 'lap', '-', ...at])
+  command.process.stdin.write('1\n')
+  await eventually(() => got.length > 0)
+  command.process.stdin.end()
+  expect([await command.exited, got]).toEqual([0, [1]])
+})
+
+test('the dht commands', async () => {
+  const { peer, at } = await car()
+  await peer.dht.join()
+  await peer.dht.setMany({ job: 'wash', old: 1, driver: { name: 'A' } })
+  const dht = (...args) => pinet(['dht', ...args, ...at])
+  const watcher = start(['dht', 'watch', '-n', '4', '--json', ...at])
+  await watcher.printed(/Watching/)
+  const writes = await Promise.all([
+    dht('set', '{"$bytes":"AP8="}', '-1'),
+    dht('merge', 'driver', '{"laps":3}'),
+    dht('delete', 'old'),
+    dht('pop', 'job')
+  ])
+  expect(writes.map(({ code, stdout }) => [code, stdout])).toEqual([[0, ''], [0, ''], [0, ''], [0, 'wash\n']])
+  expect(jsonLines((await watcher.done).stdout).map(({ type }) => type).sort()).toEqual(['delete', 'delete', 'set', 'set'])
+
+  const [gone, keys, entries, lookup, ring] = await Promise.all([
+    dht('get', 'old'),
+    dht('keys'),
+    dht('entries', '--json'),
+    dht('lookup', 'driver'),
+    dht('ring')
+  ])
+  expect([gone.code, gone.stdout]).toEqual([5, ''])
+  expect(keys.stdout.split('\n').sort()).toEqual(['', 'driver', '{"$bytes":"AP8="}'])
+  expect(jsonLines(entries.stdout)).toContainEqual({ key: 'driver', value: { name: 'A', laps: 3 } })
+  expect(lookup.stdout).toMatch(/Owner +car\n/)
+  expect(ring.stdout).toMatch(/\ncar +0\.\d{4} +100\.0%\n$/)
+})

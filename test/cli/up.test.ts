@@ -5,6 +5,7 @@ import { connect } from 'node:net'
 import { join } from 'node:path'
 import { connectAsync } from 'mqtt'
 import { expect, onTestFinished, test } from 'vitest'
+import { defaultListeners } from '../../node/cli/commands/up.ts'
 import { SECRET, spawn, TCP, WS } from '../support/peers.ts'
 import { failure } from '../support/until.ts'
 import { car, pinet, scratch, up } from './pinet.ts'
@@ -21,6 +22,33 @@ function dashboard() {
   symlinkSync(`${folder}-outside`, join(folder, 'link.txt'))
   return folder
 }
+
+test('up listens beyond loopback only with a secret or --open', () => {
+  expect(defaultListeners({})).toEqual(['tcp://127.0.0.1:4000'])
+  expect(defaultListeners({ secret: 'a' })).toEqual(['tcp://0.0.0.0:4000', 'ws://0.0.0.0:4001'])
+})
+
+test('up stores the DHT, and keeps it and its identity in --data-dir', async () => {
+  const folder = scratch()
+  const first = await up(['--data-dir', folder])
+  const user = await spawn({ name: 'user', connect: first.addresses })
+  await user.dht.set('lap', 3n)
+  await first.child.printed(/user joined/)
+  expect(await first.child.kill('SIGTERM')).toBe(0)
+  const second = await up(['--data-dir', folder])
+  expect(second.id).toBe(first.id)
+  expect((await pinet(['dht', 'get', 'lap', '-c', second.addresses[0]])).stdout).toBe('3n\n')
+})
+
+test('up refuses a port that is taken, and an open listener that was not asked for', async () => {
+  const { at } = await car()
+  const [taken, open] = await Promise.all([
+    pinet(['up', '-l', at[1]]),
+    pinet(['up', '-l', 'ws://127.0.0.1:0'], { env: { PINET_SECRET: '' } })
+  ])
+  expect([taken.code, taken.stderr]).toEqual([1, expect.stringContaining('another program has that port')])
+  expect([open.code, open.stderr]).toEqual([2, expect.stringContaining('allow that with --open')])
+})
 
 test('--serve gives the files and the mesh on one port', async () => {
   const { urls: [url], addresses, child } = await up(['-l', WS, '--serve', dashboard()])

@@ -2,12 +2,11 @@ import { readFileSync, statSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { parseCommandLine } from '../../node/cli/command-line.ts'
 import { COMMANDS } from '../../node/cli/command-table.ts'
-import { defaultListeners } from '../../node/cli/commands/up.ts'
 import { Exit } from '../../node/cli/exit.ts'
 import { FLAGS } from '../../node/cli/flags.ts'
 import { help } from '../../node/cli/help.ts'
 import { failure } from '../support/until.ts'
-import { MAIN, pinet, scratch, startProcess } from './pinet.ts'
+import { MAIN, pinet, scratch, startProcess } from './command.ts'
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8')
 const asModule = (source) => `data:text/javascript,${encodeURIComponent(source)}`
@@ -29,7 +28,7 @@ test('every command, flag and exit code that was ever released is still there', 
 
 test('help, keygen and invite load no libp2p', async () => {
   const results = await Promise.all([['--help'], ['up', '-h'], ['keygen'], ['invite', '--read', 'a'], ['--version']]
-    .map((args) => startProcess(args, { node: NO_LIBP2P }).done))
+    .map((args) => startProcess(args, { node: NO_LIBP2P, env: { PINET_SECRET: 'a' } }).done))
   expect(results.map(({ code, stderr }) => [code, stderr])).toEqual(results.map(() => [0, '']))
   expect(results[0].stdout).toContain('Usage: pinet <command>')
   expect(results[2].stdout).toMatch(/^[0-9a-f]{64}\n$/)
@@ -96,9 +95,4 @@ test('keygen writes a private file, and never over another', async () => {
   expect([secret.length, statSync(path).mode & 0o777]).toEqual([65, 0o600])
   expect(await pinet(['keygen', path])).toMatchObject({ code: 2, stderr: expect.stringContaining('already exists') })
   expect(readFileSync(path, 'utf8')).toBe(secret)
-})
-
-test('up listens beyond loopback only with a secret or --open', () => {
-  expect(defaultListeners({})).toEqual(['tcp://127.0.0.1:4000'])
-  expect(defaultListeners({ secret: 'a' })).toEqual(['tcp://0.0.0.0:4000', 'ws://0.0.0.0:4001'])
 })
