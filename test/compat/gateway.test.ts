@@ -77,10 +77,11 @@ describe.each(['pinetGateway', 'p2pnetworkGateway'])('%s', (kind) => {
 test('stopping the peer sends the last words and lets the process exit, also from the built package', async () => {
   const server = await serve()
   const child = runScript(`
-    import { p2pnetworkGateway, pinetGateway } from 'pinet-mesh/compat'
+    import { appnetGateway, p2pnetworkGateway, pinetGateway, py2pGateway } from 'pinet-mesh/compat'
     const peer = await createPeer()
     await pinetGateway(peer, { listen: '${TCP}', connect: ['${server.address}', '127.0.0.1:${await freePort()}'] })
     const { addresses } = await p2pnetworkGateway(peer, { listen: '${TCP}' })
+    for (const start of [appnetGateway, py2pGateway]) await start(peer, { listen: '${TCP}', connect: '127.0.0.1:${await freePort()}' })
     peer.on('stopping', () => peer.broadcast('bye'))
     peer.on('message', ({ data }) => data === 'stop' ? peer.stop() : console.log(data))
     console.log(addresses[0])`)

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { invalid, PinetError, quote } from '../../../src/base/errors.ts'
 import type { Question } from '../../../src/messages/gateway-neighbours.ts'
 import { Faults } from '../faults.ts'
@@ -5,6 +6,7 @@ import { Neighbour } from '../neighbour.ts'
 import { type Context, hostAndPort } from '../protocol.ts'
 import { argumentsOf } from './arguments.ts'
 import { BUILT_IN, builtInRequest, type Info, NO_GROUP, parseInfo } from './built-ins.ts'
+import { ConnectionSlots } from './connection-slots.ts'
 import {
   connectionsOf,
   type Dialect,
@@ -51,6 +53,7 @@ export class Program {
   readonly faults: Faults
   callsInFlight = 0
   isDismissed = false
+  readonly #slots = new ConnectionSlots()
   readonly #ended = new AbortController()
 
   constructor(private readonly context: Context, readonly remote: Remote, public introduction: Introduction) {
@@ -62,6 +65,7 @@ export class Program {
       this.isDismissed = true
       this.end()
     }
+    setMaxListeners(0, this.ended)
     this.faults = new Faults(url, reporter)
     this.neighbour = new Neighbour(context, {
       protocol: 'appnet',
@@ -119,7 +123,7 @@ export class Program {
     const { url } = remote.endpoint
     for (const connection of connectionsOf(name, dialect)) {
       const request = formatRequest({ connection, ...argumentsOf(input) }, dialect, `The call of ${quote(name)}`)
-      const reply = parseReply(await remote.exchange(request, signal), dialect, limits)
+      const reply = parseReply(await this.#slots.run(signal, () => remote.exchange(request, signal)), dialect, limits)
       if (reply.kind === 'value') return codec.copy(reply.value)
       if (reply.kind === 'error') throw remoteFailure(`The function ${quote(name)} on ${url}`, reply.traceback)
       // In 0.6 a function's own NULL comes in quotes, so the bare flag is the absence of a result.

@@ -81,6 +81,10 @@ export class Programs {
       try {
         const introduction = await askInfo(remote, DIALECTS, limits.handshakeMs, this.context)
         if (this.#isSelf(remote, introduction)) return
+        const alias = this.#alias(remote, introduction)
+        // The name in `connect` wins over the scan's, and the first of two in `connect` over the second.
+        if (alias !== undefined && this.context.connect.some(({ url }) => url === alias.remote.endpoint.url)) return
+        alias?.end()
         const program = await this.#keep(remote, introduction, tried)
         if (program.isDismissed) return
         attempt = 1
@@ -124,17 +128,13 @@ export class Programs {
 
   async #probe(endpoint: Endpoint, { groups }: Scan, round: number): Promise<void> {
     const { limits, internals: { settings } } = this.context
-    const { url, port } = endpoint
+    const { url } = endpoint
     const remote = new Remote(endpoint, limits)
     this.#nextScan.delete(url)
     try {
       const introduction = await askInfo(remote, DIALECTS, PROBE_MS, this.context)
-      // One that listens on every interface answers at several addresses.
-      const { tag } = introduction.info
-      const isKnown = tag !== undefined && isThisComputer(endpoint.host) && [...this.#running.values()]
-        .some(({ program }) => program.introduction.info.tag === tag && program.remote.endpoint.port === port)
-      const isWanted = groups.includes(introduction.info.group) && !this.#isSelf(remote, introduction) && !isKnown
-      if (!isWanted || this.#running.size >= settings.maxInbound) return
+      const isNew = !this.#isSelf(remote, introduction) && this.#alias(remote, introduction) === undefined
+      if (!isNew || !groups.includes(introduction.info.group) || this.#running.size >= settings.maxInbound) return
       await new Promise<void>((joined) => void this.#keep(remote, introduction, joined).then(({ isDismissed }) => {
         if (isDismissed) this.#nextScan.set(url, Infinity)
       }))
@@ -170,6 +170,14 @@ export class Programs {
     }
     if (!context.signal.aborted) this.#running.delete(remote.endpoint.url)
     return program
+  }
+
+  /** The same program, found by the scan or dialled under another address. Two of it would double its events. */
+  #alias({ hosts, endpoint }: Remote, { info: { tag } }: Introduction): Program | undefined {
+    const host = hosts?.theirs ?? ''
+    return [...this.#running.values()].map(({ program }) => program).find(({ remote, introduction }) =>
+      remote.endpoint.port === endpoint.port &&
+      (remote.hosts?.theirs === host || (tag !== undefined && tag === introduction.info.tag && isThisComputer(host))))
   }
 
   #isOwn({ host, port }: Pick<Endpoint, 'host' | 'port'>): boolean {

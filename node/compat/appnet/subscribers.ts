@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import type { Subscription as MeshSubscription } from '../../../src/api/common.ts'
 import { PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { checkOwnName } from '../../../src/base/names.ts'
@@ -50,7 +51,9 @@ export class Subscribers {
   readonly #givenUp = new AbortController()
 
   /** `mayDial` says whether a program that calls from one host may name the other as its own. */
-  constructor(private readonly context: Context, private readonly mayDial: (named: string, from: string) => boolean) {}
+  constructor(private readonly context: Context, private readonly mayDial: (named: string, from: string) => boolean) {
+    setMaxListeners(0, this.#givenUp.signal)
+  }
 
   get events(): string[] {
     return [...this.#topics.keys()].sort()
