@@ -1,6 +1,6 @@
 import { atMost } from '../../../src/base/time.ts'
 
-/** Python's server lets 5 connections wait, and loses the rest for seconds. The gateway's own requests need some too. */
+/** Python's server lets 5 connections wait, and loses the rest for seconds. The gateway's checks need some too. */
 const SLOTS = 3
 /** A connection that is this old has been accepted, and waits only for a slow function. */
 const ACCEPTED_MS = 100
