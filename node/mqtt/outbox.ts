@@ -51,7 +51,8 @@ export class Outbox {
   /** Has a publisher on this peer wait for a broker that is slow, but not for one that is stalled or away. */
   room(): Promise<void> | undefined {
     const batch = this.#batch
-    if (batch === undefined || this.#isHeld || this.#queues.topics.bytes <= this.limits.replayBytes / 4) return undefined
+    const isBehind = this.#queues.topics.bytes > this.limits.replayBytes / 4
+    if (batch === undefined || this.#isHeld || !isBehind) return undefined
     const patienceMs = batch.sentAt + this.stalledMs - now()
     return patienceMs <= 0 ? undefined : batch.room ??= atMost(patienceMs, batch.confirmed).then(() => this.room())
   }
