@@ -1,3 +1,4 @@
 import './shims.ts'
+import './preload.ts'
 
 export * from '../src/core.ts'

@@ -1,4 +1,5 @@
 import './shims.ts'
+import './preload.ts'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import type { MeshTypes } from '../src/api/common.ts'
 import type { PeerOptions } from '../src/api/options.ts'

@@ -1,0 +1,4 @@
+// A page loads these when it first uses them. Node loads them at once, because it remembers an import that failed for
+// lack of a file descriptor, and because an upgrade may replace the files under a running peer.
+import '../src/history/owner.ts'
+import '../src/history/queries.ts'
