@@ -2,3 +2,5 @@
 // lack of a file descriptor, and because an upgrade may replace the files under a running peer.
 import '../src/history/owner.ts'
 import '../src/history/queries.ts'
+import '../src/dht/operations.ts'
+import '../src/shared-map/open-copy.ts'

@@ -41,6 +41,11 @@ export interface DhtEvent {
   readonly value: Untyped
 }
 
+export interface DhtJoinOptions extends RequestOptions {
+  /** Resolve only once the ring has this many members, this one included. It serves in the meantime. */
+  minMembers?: number
+}
+
 export interface DhtWatchOptions {
   /** The watcher fell behind, and this many events were dropped. */
   onGap?: (count: number) => unknown
@@ -48,8 +53,8 @@ export interface DhtWatchOptions {
 
 /** A dictionary spread over the peers that have joined the ring. Any peer may use it without joining. */
 export interface Dht {
-  /** Starts to store a share. Resolves when this peer has taken over the keys that it owns. */
-  join(options?: RequestOptions): Promise<void>
+  /** Starts to store a share. Resolves when this peer holds every copy that falls to it. */
+  join(options?: DhtJoinOptions): Promise<void>
   /** Resolves when its copies are with the members that stay. The last member keeps them for its next `join`. */
   leave(options?: RequestOptions): Promise<void>
 
@@ -72,7 +77,7 @@ export interface Dht {
   keys(options?: RequestOptions): AsyncIterableIterator<DhtKey>
   values<Value = Untyped>(options?: RequestOptions): AsyncIterableIterator<Value>
   entries<Value = Untyped>(options?: RequestOptions): AsyncIterableIterator<[DhtKey, Value]>
-  /** Every write from `ready` on, by any peer. */
+  /** Every write from `ready` on, by any peer. Each key's last event has the value that `get` gives. */
   watch(callback?: (event: DhtEvent) => unknown, options?: DhtWatchOptions): Subscription<DhtEvent>
 
   /** Runs a Chord lookup, whether or not the owner is known already. */

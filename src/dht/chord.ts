@@ -1,4 +1,4 @@
-import { POSITIONS } from '../replica/entry.ts'
+import { POSITIONS } from '../replica/index.ts'
 import { covers, distance, isBetween, isSame, type Node } from './circle.ts'
 import { findOwner, type Found, type View } from './lookup.ts'
 

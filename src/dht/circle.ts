@@ -1,6 +1,6 @@
-import { POSITIONS, type Span } from '../replica/entry.ts'
+import { POSITIONS, type Span } from '../replica/index.ts'
 
-/** A place on the ring, and how to reach whoever sits there. A peer that moves is a new node. */
+/** A place on the ring, and how to reach whoever is there. A peer that moves is a new node. */
 export interface Node {
   readonly address: number
   readonly position: number

@@ -1,11 +1,7 @@
 import { PinetError } from '../base/errors.ts'
-import type { Uses } from '../replica/layers.ts'
-import type { Locator } from '../requests/index.ts'
 import type { Session } from '../membership/index.ts'
-import { type Deadline, hasCode } from '../replica/deadline.ts'
-import { POSITIONS } from '../replica/entry.ts'
-import { readList } from '../replica/shapes.ts'
-import type { Message, Wire } from '../replica/wire.ts'
+import { type Deadline, hasCode, type Message, POSITIONS, readList, type Uses, type Wire } from '../replica/index.ts'
+import type { Locator } from '../requests/index.ts'
 import { type Arc, covers, type Node } from './circle.ts'
 import { readNodes, readPosition } from './messages.ts'
 import { DHT, type Roster } from './roster.ts'
@@ -17,7 +13,7 @@ const NO_RING = 'There is no ring: no peer in reach has joined the DHT.'
 const UNSETTLED = 'The key\'s owner and a majority of its copies could not be reached in time: the ring is ' +
   'changing, or members do not answer. Nothing was changed. Try again, or raise timeoutMs.'
 
-type Right = 'read' | 'write'
+export type Right = 'read' | 'write'
 
 /** What a lookup found. */
 export interface Route extends Arc {
@@ -47,9 +43,9 @@ export class Client {
 
   /**
    * Resolves with the owner's answer. A write is sent again only when the owner says that it did nothing. `build` gets
-   * the owner's arc, and returns the operation and its arguments.
+   * the owner and its arc, and returns the operation and its arguments.
    */
-  async ask(position: number, right: Right, deadline: Deadline, build: (arc: Arc) => Message): Promise<unknown> {
+  async ask(position: number, right: Right, deadline: Deadline, build: (route: Route) => Message): Promise<unknown> {
     for (;; await deadline.pause(this.#unsettled)) {
       const route = this.#known(position) ?? await this.#find(position, right, deadline)
       if (route === undefined || !route.owner.live) continue

@@ -1,21 +1,35 @@
 import { malformed, messageOf, PinetError, quote } from '../base/errors.ts'
-import { Queue } from '../base/queue.ts'
 import { denied, permits } from '../link/index.ts'
-import type { Layers } from '../replica/layers.ts'
-import type { ServiceContext } from '../requests/index.ts'
 import type { Session } from '../membership/index.ts'
-import { type Copier, laterThan } from '../replica/copier.ts'
-import { Deadline, hasCode } from '../replica/deadline.ts'
-import { type Item, PAGE_BYTES, positionOf, readEntries, sizeOf } from '../replica/entry.ts'
-import { type Backlog, Followers } from '../replica/followers.ts'
-import type { Held, Replica } from '../replica/replica.ts'
-import { readBytes, readCount, readKey, readList } from '../replica/shapes.ts'
-import { merged } from '../replica/values.ts'
-import type { Operation } from '../replica/wire.ts'
+import {
+  checkFields,
+  compareVersions,
+  type Copier,
+  Deadline,
+  hasCode,
+  type Held,
+  type Item,
+  merged,
+  type Operation,
+  PAGE_BYTES,
+  readBytes,
+  readCount,
+  readEntries,
+  readKey,
+  readList,
+  sizeOf,
+  type Store,
+  type Uses,
+  withFields
+} from '../replica/index.ts'
+import type { ServiceContext } from '../requests/index.ts'
 import { covers, spansOf } from './circle.ts'
-import { packKey, readPosition, unpackKey } from './messages.ts'
+import { packKey, unpackKey } from './keys.ts'
+import { readPosition } from './messages.ts'
+import { atLeast, majority } from './quorum.ts'
+import type { Share } from './ring-position.ts'
 import { DHT, type Roster } from './roster.ts'
-import type { Share } from './seat.ts'
+import type { WatchService } from './watch-service.ts'
 
 /** The owner gives up a little before its client does, so that the client hears why. */
 const TIME_USED = 0.85
@@ -23,17 +37,18 @@ const TIME_USED = 0.85
 const MOST_KEYS = 2048
 
 export interface OwnerInit {
-  readonly layers: Layers
+  readonly layers: Uses<'context' | 'peers' | 'requests'>
   readonly roster: Roster
-  readonly replica: Replica
+  readonly store: Store
+  readonly watchers: WatchService
   readonly copier: Copier
   share(): Share | undefined
   /** A replica may have missed a write. */
   onMissed(): void
 }
 
-/** Given a key's latest value, what to answer and what to write. */
-type Decide = (value: Uint8Array | undefined) => { result?: unknown, writes?: Item[] }
+/** Given a key's latest value, what to answer and what to write. A merge names its `fields`. */
+type Decide = (value: Uint8Array | undefined) => { result?: unknown, writes?: Array<Item & { fields?: string[] }> }
 
 /**
  * Serves the keys that this member owns. Clients send no versions, so they cannot forge any. An answer of `null` means
@@ -43,11 +58,10 @@ export class Owner {
   readonly reads: Record<string, Operation>
   readonly writes: Record<string, Operation>
   readonly #init: OwnerInit
-  readonly #watchers = new Followers<Item>()
 
   constructor(init: OwnerInit) {
     const { codec, limits } = (this.#init = init).layers.context
-    const checkKey = (key: unknown): string => packKey(unpackKey(key), limits)
+    const checkKey = (key: unknown): string => packKey(unpackKey(readKey(key)), limits)
     const mayRead = ({ session }: ServiceContext): boolean => permits(session.profile.permissions, 'read', DHT)
     const one = (isRead: boolean, plan: (key: string, input: unknown, context: ServiceContext) => Decide): Operation =>
       ([ms, key, input], context) => this.#run([checkKey(key)], ms, isRead, context, plan(readKey(key), input, context))
@@ -55,8 +69,8 @@ export class Owner {
     this.reads = {
       get: one(true, () => (value) => ({ result: value })),
       has: one(true, () => (value) => ({ result: value !== undefined })),
-      scan: ([, start, withValues]) => this.#scan(readPosition(start), withValues === true),
-      watch: (_, context) => this.#watchers.open(context, eventBacklog(limits.replayBytes))
+      scan: (args, context) => this.#scan(args, context),
+      watch: (_, context) => init.watchers.open(context)
     }
     this.writes = {
       set: ([ms, items], context) => {
@@ -70,9 +84,10 @@ export class Owner {
       // It writes a tombstone even for an absent key, which may exist on the other side of a partition.
       delete: one(false, (key, _, context) => (value) =>
         ({ result: mayRead(context) && value !== undefined, writes: [{ key }] })),
-      merge: one(false, (key, fields) => (value) => {
-        const whole = merged(value && codec.decode(value), codec.decode(readBytes(fields)))
-        return { writes: [{ key, value: codec.encode(whole) }] }
+      merge: one(false, (key, input) => (value) => {
+        const fields = checkFields(codec.decode(readBytes(input)))
+        const whole = merged(value && codec.decode(value), fields)
+        return { writes: [{ key, value: codec.encode(whole), fields: Object.keys(fields) }] }
       }),
       pop: one(true, (key, _, context) => {
         if (!mayRead(context)) throw denied('read', DHT)
@@ -83,19 +98,17 @@ export class Owner {
 
   /** Reads a majority, decides, and writes a majority. `isRead`: replicas that are behind are repaired on the way. */
   async #run(keys: string[], ms: unknown, isRead: boolean, context: ServiceContext, decide: Decide): Promise<unknown> {
-    const { layers, replica, copier } = this.#init
+    const { layers, store, store: { replica }, copier, watchers } = this.#init
     const deadline = new Deadline(layers, { timeoutMs: 1 + readCount(ms) * TIME_USED })
     const share = this.#init.share()
-    if (share === undefined || !keys.every((key) => covers(share, replica.get(key)?.position ?? positionOf(key)))) {
-      return null
-    }
+    if (share === undefined || !keys.every((key) => covers(share, replica.positionOf(key)))) return null
     const latest = (): Held | undefined => replica.get(keys[0] ?? '')
     const before = latest()
     const read = async (from: Session): Promise<void> => {
       const versions = readEntries(await copier.ask(from, ['versions', keys], deadline.left))
       await copier.fetch(from, versions, deadline.left)
       if (!isRead || before === undefined || !share.replicas.includes(from)) return
-      await copier.put(from, laterThan(versions, [before]), deadline.left)
+      await copier.put(from, copier.wantedBy(versions, [latest() ?? before]), deadline.left).catch(unlessDiskFailed)
     }
     const readings = new Map([...new Set([...share.replicas, ...share.unheard])].map((from) => [from, read(from)]))
     const among = (sessions: Iterable<Session>): Array<Promise<void>> =>
@@ -103,7 +116,7 @@ export class Owner {
     try {
       // Just after a change of the ring, a majority of the new replicas may not include any of the old ones.
       const lately = among(share.unheard)
-      const outcomes = [this.#majority(among(share.replicas)), this.#atLeast(lately.length, lately)]
+      const outcomes = [majority(among(share.replicas)), atLeast(lately.length, lately)]
       await Promise.all(outcomes)
     } catch (cause) {
       if (this.#init.share() === share) throw this.#noQuorum(share, 'Nothing was changed', cause)
@@ -114,17 +127,21 @@ export class Owner {
     // Nothing is awaited from here until the entries are in the replica, which is what makes this atomic.
     const current = latest()
     const { result = null, writes } = decide(current?.value)
-    const entries = writes?.flatMap((item) => {
-      this.#watchers.tell(item)
-      return replica.put({ ...item, counter: replica.clock + 1, writer: layers.peers.self.boot }) ?? []
-    }) ?? (current === before || current === undefined ? [] : [current])
+    const entries = writes?.flatMap(({ key, value, fields }) => {
+      const version = store.nextVersion()
+      const entry = { key, value, ...version, merged: fields && withFields(current, fields, version) }
+      watchers.tell(entry)
+      return replica.put(entry) ?? []
+    }) ?? (current === undefined || compareVersions(current, before) === 0 ? [] : [current])
     if (entries.length === 0) return [result]
 
-    const copies = share.replicas.map((to) => copier.put(to, entries, deadline.left))
+    const stored = (saving: Promise<void>): Promise<void> =>
+      writes === undefined ? saving.catch(unlessDiskFailed) : saving
+    const copies = share.replicas.map((to) => stored(copier.put(to, entries, deadline.left)))
     Promise.all(copies).catch(this.#init.onMissed)
     const failed = (cause: unknown): PinetError => this.#noQuorum(share, 'A write may still take effect', cause)
-    const copied = this.#majority(copies).catch((cause: unknown) => this.#copyAnew(entries, deadline, cause, failed))
-    await Promise.all([replica.saved, copied])
+    const copied = majority(copies).catch((cause: unknown) => this.#copyAnew(entries, deadline, cause, failed))
+    await Promise.all([stored(store.saved()), copied])
     return [result]
   }
 
@@ -144,21 +161,8 @@ export class Owner {
       const copies = placement.replicas.map(async ({ session }) => {
         if (session !== layers.peers.self) await copier.put(session, covered, deadline.left)
       })
-      return this.#atLeast((copies.length >> 1) + 1, copies)
+      return atLeast((copies.length >> 1) + 1, copies)
     })).catch((next: unknown) => this.#copyAnew(entries, deadline, next, failed))
-  }
-
-  /** This member's own copy is the one more that makes it a majority. */
-  #majority(others: Array<Promise<void>>): Promise<void> {
-    return this.#atLeast(Math.ceil(others.length / 2), others)
-  }
-
-  #atLeast(needed: number, tasks: Array<Promise<void>>): Promise<void> {
-    let spare = tasks.length - needed
-    return new Promise((resolve, reject) => {
-      if (needed === 0) resolve()
-      for (const task of tasks) task.then(() => --needed === 0 && resolve(), (thrown) => --spare < 0 && reject(thrown))
-    })
   }
 
   #noQuorum({ replicas }: Share, outcome: string, cause: unknown): PinetError {
@@ -166,50 +170,34 @@ export class Owner {
     return new PinetError('NO_QUORUM', `No majority of the key's copies (on ${names}) answered. ${outcome}. Check those peers, or try again once the ring has dropped them. ${messageOf(cause)}`)
   }
 
-  /** A page of live entries from `start` on, and the position at which the next page starts. */
-  #scan(start: number, withValues: boolean): unknown {
+  /**
+   * A page of live entries from `start` on, and the position at which the next page starts. A watcher adds its digest
+   * up to `end`. It gets hashes for values, or no page if it is right.
+   */
+  #scan([, from, withValues, end, digest]: unknown[], { session }: ServiceContext): unknown {
+    const { watchers, store: { replica } } = this.#init
+    const start = readPosition(from)
     const share = this.#init.share()
-    const span = share && spansOf(share).find(([from, end]) => from <= start && start < end)
-    if (span === undefined || share?.unheard.size !== 0) return null
+    const last = share && spansOf(share).find((span) => span[0] <= start && start < span[1])?.[1]
+    if (last === undefined || share?.unheard.size !== 0) return null
+    const forWatcher = digest === undefined ? [] : [watchers.countFor(session), replica.clock]
+    if (end === last && digest === watchers.digest([start, last])) return [[last, null, ...forWatcher]]
     const page: unknown[] = []
     let bytes = 0
-    let last = -1
-    for (const { key, value, position } of this.#init.replica.within([start, span[1]])) {
-      if (bytes >= PAGE_BYTES && position !== last) return [[position, page]]
-      if (value === undefined) continue
-      page.push(withValues ? [key, value] : [key])
-      bytes += sizeOf(withValues ? { key, value } : { key })
-      last = position
+    let previous = -1
+    for (const entry of replica.within([start, last], false)) {
+      const { key, position } = entry
+      if (bytes >= PAGE_BYTES && position !== previous) return [[position, page, ...forWatcher]]
+      const value = withValues === true && digest === undefined ? entry.value : undefined
+      page.push(digest !== undefined ? [key, watchers.hashOf(entry)] : value === undefined ? [key] : [key, value])
+      bytes += sizeOf({ key, value })
+      previous = position
     }
-    return [[span[1], page]]
+    return [[last, page, ...forWatcher]]
   }
 }
 
-/** Past `mostBytes`, a watcher loses its oldest events and is told how many. */
-function eventBacklog(mostBytes: number): Backlog<Item> {
-  const events = new Queue<Item>()
-  let bytes = 0
-  let dropped = 0
-  const shift = (): Item | undefined => {
-    const item = events.shift()
-    bytes -= item === undefined ? 0 : sizeOf(item)
-    return item
-  }
-  return {
-    add(item) {
-      for (; bytes > mostBytes; dropped++) shift()
-      events.push(item)
-      bytes += sizeOf(item)
-    },
-    next() {
-      const page: unknown[] = []
-      for (const rest = Math.max(0, bytes - PAGE_BYTES); bytes > rest;) {
-        const item = shift()
-        page.push([item?.key, item?.value ?? null])
-      }
-      const message = [dropped, page]
-      dropped = 0
-      return page.length > 0 ? message : undefined
-    }
-  }
+/** For a read, a copy that has a version in memory will do. */
+function unlessDiskFailed(thrown: unknown): void {
+  if (!hasCode(thrown, 'STORAGE')) throw thrown
 }

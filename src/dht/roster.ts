@@ -1,6 +1,7 @@
+import type { RingMember } from '../api/dht.ts'
 import { Emitter } from '../base/emitter.ts'
-import type { Uses } from '../replica/layers.ts'
-import type { Session } from '../membership/index.ts'
+import type { Peers, Session } from '../membership/index.ts'
+import { knowsStamps, POSITIONS } from '../replica/index.ts'
 import type { Arc, Node } from './circle.ts'
 import { type Claim, COPIES, positionIn, SLOTS } from './slots.ts'
 
@@ -21,18 +22,18 @@ export interface Placement extends Arc {
 
 /** Who offers to be on the ring. Lookups never read it: it introduces nodes to Chord, and tells when data must move. */
 export class Roster {
-  /** `lost`: a member is no longer in reach, or has left. */
-  readonly events = new Emitter<{ change: [lost: boolean] }>()
+  /** `needsLeap`: a member is lost, and counters alone may have to order the writes of the two sides. */
+  readonly events = new Emitter<{ change: [needsLeap: boolean] }>()
   /** Both by position. */
   holders: readonly Holder[] = []
   members: readonly Holder[] = []
-  readonly #layers: Uses<'peers'>
+  readonly #peers: Peers
   #offering: Session[] = []
   #signature = ''
   #isStale = false
 
-  constructor(layers: Uses<'peers'>) {
-    this.#layers = layers
+  constructor(peers: Peers) {
+    this.#peers = peers
   }
 
   markStale(): void {
@@ -46,7 +47,7 @@ export class Roster {
   }
 
   refresh(): void {
-    const { peers } = this.#layers
+    const peers = this.#peers
     const sessions = [peers.self, ...peers.live].filter((session) => session.offered('ring').size > 0)
     const signature = sessions.map((session) => [session.boot, ...session.offered('ring')].join()).sort().join()
     if (signature === this.#signature) return
@@ -56,7 +57,18 @@ export class Roster {
     this.holders = sessions.flatMap(holderOf).sort((a, b) => a.position - b.position)
     this.members = this.holders.filter(({ isMember }) => isMember)
     const now = new Set(this.#offering)
-    this.events.emit('change', before.some((session) => !now.has(session)))
+    this.events.emit('change', before.some((session) => !now.has(session)) && !before.every(knowsStamps))
+  }
+
+  ownerOf(position: number): Session | undefined {
+    return (this.members.find((member) => member.position >= position) ?? this.members[0])?.session
+  }
+
+  describe(nodes: readonly Node[]): RingMember[] {
+    return nodes.flatMap(({ address, position }) => {
+      const info = this.#peers.byBoot(address)?.info
+      return info === undefined ? [] : { ...info, position: position / POSITIONS }
+    })
   }
 
   placements(): Placement[] {

@@ -1,9 +1,9 @@
-import { positionOf, POSITIONS } from '../replica/entry.ts'
+import { positionOf, POSITIONS } from '../replica/index.ts'
 import { distance } from './circle.ts'
 
 /**
- * Where members sit. Positions hashed from peer ids would give some of 16 members twice the mean load, so members take
- * numbered slots, each of which halves one of the widest gaps: 0, 1/2, 1/4, 3/4, 1/8 and so on.
+ * Where members are on the ring. Positions hashed from peer ids would give some of 16 members twice the mean load, so
+ * members take numbered slots, each of which halves one of the widest gaps: 0, 1/2, 1/4, 3/4, 1/8 and so on.
  */
 
 export const COPIES = 5

@@ -1,85 +1,105 @@
-import type { Subscription } from '../api/common.ts'
 import type { DhtEvent, DhtWatchOptions } from '../api/dht.ts'
 import { PinetError, toPinetError } from '../base/errors.ts'
-import type { Layers } from '../replica/layers.ts'
+import { MOST_UNREAD, type SubscriptionHandle } from '../base/subscription.ts'
 import type { Session } from '../membership/index.ts'
-import { MOST_UNREAD, SubscriptionHandle } from '../base/subscription.ts'
-import { Deadline, hasCode } from '../replica/deadline.ts'
-import { readBytes, readCount, readList } from '../replica/shapes.ts'
-import type { Wire } from '../replica/wire.ts'
-import { unpackKey } from './messages.ts'
+import { Deadline, hasCode, readBytes, readCount, readKey, readList, type Uses, type Wire } from '../replica/index.ts'
+import type { Client } from './client.ts'
+import { unpackKey } from './keys.ts'
 import { DHT, type Roster } from './roster.ts'
+import { type EventStream, WatchedView } from './watched-view.ts'
 
 interface Watcher extends DhtWatchOptions {
-  readonly subscription: SubscriptionHandle<DhtEvent>
   readonly callback?: (event: DhtEvent) => unknown
 }
 
 /** This peer's `dht.watch` calls. While there are any, it holds one stream of events from each member. */
 export class Watchers {
-  readonly #watchers = new Set<Watcher>()
-  readonly #streams = new Map<Session, { stop: AbortController, opened: Promise<unknown> }>()
+  readonly #watchers = new Map<SubscriptionHandle<DhtEvent>, Watcher>()
+  readonly #streams = new Map<Session, EventStream & { stop: AbortController }>()
+  #view?: WatchedView
 
-  constructor(private readonly layers: Layers, roster: Roster, private readonly wire: Wire) {
+  constructor(
+    private readonly layers: Uses<'context' | 'peers' | 'requests'>,
+    private readonly roster: Roster,
+    private readonly wire: Wire,
+    private readonly client: Client
+  ) {
     roster.events.on('change', () => this.#review())
   }
 
-  add(callback: Watcher['callback'], { onGap }: DhtWatchOptions): Subscription<DhtEvent> {
-    const subscription = new SubscriptionHandle<DhtEvent>(() => this.layers.requests.confirmOffers(), callback === undefined, () => {
-      this.#watchers.delete(watcher)
+  /** Resolves when every write from now on will be heard. */
+  async add(subscription: SubscriptionHandle<DhtEvent>, watcher: Watcher): Promise<void> {
+    if (!subscription.isOpen) return
+    const { layers, roster, client } = this
+    this.#watchers.set(subscription, watcher)
+    if (this.#view === undefined) {
+      const streamOf = (member: Session): EventStream | undefined => this.#streams.get(member)
+      this.#view = new WatchedView({ layers, roster, client, streamOf, emit: (key, value) => this.#emit(key, value) })
       this.#review()
-    })
-    const watcher: Watcher = { subscription, callback, onGap }
-    this.#watchers.add(watcher)
-    this.#review()
-    const ready = this.layers.requests.settled.then(async () => {
-      await Promise.allSettled([...this.#streams.values()].map(({ opened }) => opened))
-    })
-    return Object.defineProperty(subscription.handle, 'ready', { value: ready })
+    }
+    await this.#view.ready
+    await Promise.allSettled([...this.#streams.values()].map(({ opened }) => opened))
+  }
+
+  remove(subscription: SubscriptionHandle<DhtEvent>): void {
+    if (!this.#watchers.delete(subscription) || this.#watchers.size > 0) return
+    for (const { stop } of this.#streams.values()) stop.abort()
+    this.#streams.clear()
+    this.#view?.stop()
+    this.#view = undefined
   }
 
   stop(): void {
-    for (const { subscription } of this.#watchers) subscription.handle.unsubscribe()
+    for (const { handle } of this.#watchers.keys()) handle.unsubscribe()
   }
 
   /** A stream from a member that has left the ring stays open, so that its last events are not cut off. */
   #review(): void {
-    if (this.#watchers.size === 0) {
-      for (const { stop } of this.#streams.values()) stop.abort()
-      return this.#streams.clear()
-    }
+    const view = this.#view
+    if (view === undefined) return
     for (const member of this.layers.peers.offering('ring', DHT)) {
       if (this.#streams.has(member)) continue
       const stop = new AbortController()
       const opened = this.wire.follow(member, ['watch'], stop.signal)
-      this.#streams.set(member, { stop, opened })
-      this.#read(opened).catch(async (thrown: unknown) => {
+      const stream = { member, stop, opened, count: 0, since: view.serial }
+      this.#streams.set(member, stream)
+      this.#read(stream, view).catch(async (thrown: unknown) => {
         if (stop.signal.aborted) return
-        if (!hasCode(thrown, 'PEER_LOST', 'STOPPED')) this.layers.context.reporter.error(toPinetError(thrown, 'INVALID'))
+        const { reporter } = this.layers.context
+        if (!hasCode(thrown, 'PEER_LOST', 'STOPPED')) reporter.error(toPinetError(thrown, 'INVALID'))
         this.#streams.delete(member)
         // The member may have dropped the stream over a break that this peer never saw.
         await new Deadline(this.layers).pause(() => toPinetError(thrown, 'TIMEOUT'))
         if (hasCode(thrown, 'PEER_LOST', 'TOO_LARGE')) this.#review()
       }).catch(() => {})
     }
+    view.checkSoon()
   }
 
-  async #read(opened: Promise<AsyncIterable<unknown>>): Promise<void> {
-    const { codec, reporter } = this.layers.context
-    for await (const message of await opened) {
-      const [dropped, events] = readList(message)
+  async #read(stream: EventStream, view: WatchedView): Promise<void> {
+    for await (const message of await stream.opened) {
+      if (view !== this.#view) return
+      const [dropped, events, shouldCheck] = readList(message)
+      stream.count += readCount(dropped)
       if (dropped !== 0) this.#watchers.forEach((watcher) => this.#gap(watcher, readCount(dropped)))
-      for (const [key, value] of readList(events).map(readList)) {
-        for (const watcher of this.#watchers) {
-          const { callback, subscription: { mailbox } } = watcher
-          const event: DhtEvent = value === null
-            ? { type: 'delete', key: unpackKey(key), value: undefined }
-            : { type: 'set', key: unpackKey(key), value: codec.decode(readBytes(value)) }
-          if (callback !== undefined) reporter.run('dht.watch', callback, [event])
-          if (mailbox !== undefined && mailbox.length >= MOST_UNREAD && mailbox.dropOldest()) this.#gap(watcher, 1)
-          mailbox?.push(event)
-        }
+      if (dropped !== 0 || shouldCheck === true) view.checkSoon()
+      for (const [key, value, counter] of readList(events).map(readList)) {
+        const bytes = value === null ? undefined : readBytes(value)
+        view.hear(stream, readKey(key), bytes, counter === undefined ? undefined : readCount(counter))
       }
+    }
+  }
+
+  /** Each reader gets an event of its own, so that none can alter another's. */
+  #emit(key: string, value: Uint8Array | undefined): void {
+    const { codec, reporter } = this.layers.context
+    const event = (): DhtEvent => value === undefined
+      ? { type: 'delete', key: unpackKey(key), value: undefined }
+      : { type: 'set', key: unpackKey(key), value: codec.decode(value) }
+    for (const [{ mailbox }, watcher] of this.#watchers) {
+      if (watcher.callback !== undefined) reporter.run('dht.watch', watcher.callback, [event()])
+      if (mailbox !== undefined && mailbox.length >= MOST_UNREAD && mailbox.dropOldest()) this.#gap(watcher, 1)
+      mailbox?.push(event())
     }
   }
 

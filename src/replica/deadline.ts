@@ -40,9 +40,13 @@ export class Deadline {
   }
 
   /** Waits before another try, a little longer each time. */
-  async pause(late: () => PinetError): Promise<void> {
+  pause(late: () => PinetError): Promise<void> {
+    return this.sleep(backoff(this.#pauses++, 4, 250), late)
+  }
+
+  async sleep(ms: number, late: () => PinetError): Promise<void> {
     let timer: Timer | undefined
-    await this.wait(new Promise<void>((resolve) => (timer = after(backoff(this.#pauses++, 4, 250), resolve))), late)
+    await this.wait(new Promise<void>((resolve) => (timer = after(ms, resolve))), late)
       .finally(() => clearTimeout(timer))
     this.check(late)
   }

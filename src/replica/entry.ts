@@ -1,23 +1,25 @@
-import { sha256 } from '@noble/hashes/sha2.js'
-import { utf8 } from '../base/bytes.ts'
 import { KiB } from '../base/limits.ts'
 import { readBytes, readCount, readKey, readList } from './shapes.ts'
-
-/** Positions are whole numbers below this, so that plain numbers hold them and their sums exactly. */
-export const POSITIONS = 2 ** 48
 
 /** A page ends with the entry that takes it past this size. */
 export const PAGE_BYTES = 256 * KiB
 /** Counted for each entry beside its key and value, which also bounds the entries in a page. */
 const ENTRY_BYTES = 256
+/** Counted for each merged field beside its name. */
+const FIELD_BYTES = 48
 
-/** The positions from `start` up to but not including `end`. */
-export type Span = readonly [start: number, end: number]
+/** When a write was made, in microseconds on a timeline: a monotonic clock that peers who have met share. */
+export interface Stamp {
+  readonly timeline: number
+  readonly time: number
+}
 
 /** A logical time. `writer` is the boot id of the peer that counted, and breaks ties. */
 export interface Version {
   readonly counter: number
   readonly writer: number
+  /** Absent if a peer that knows only counters made the write, or passed it on. */
+  readonly stamp?: Stamp
 }
 
 export interface Item {
@@ -26,37 +28,107 @@ export interface Item {
   readonly value?: Uint8Array
 }
 
-export interface Entry extends Item, Version {}
-
-export function positionOf(key: string): number {
-  return sha256(utf8(key)).subarray(0, 6).reduce((position, byte) => position * 256 + byte, 0)
+/** The writes that a merged DHT value is made of. */
+export interface Merged {
+  /** The latest `set` or `delete` under the merges, if there was one. */
+  readonly base?: Version
+  /** The field `null` stands for a merge of no fields, which still creates the object. */
+  readonly fields: ReadonlyMap<string | null, Version>
 }
 
-/** Above zero if `a` is the later one. Anything is later than nothing. */
+export interface Entry extends Item, Version {
+  /** The boot id of the peer that asked for the write, if that is not `writer`. */
+  readonly author?: number
+  readonly merged?: Merged
+}
+
+export interface Held extends Entry {
+  readonly position: number
+}
+
+/** Above zero if `a` is the higher one. Anything is higher than nothing. */
 export function compareVersions(a: Version | undefined, b: Version | undefined): number {
   return (a?.counter ?? 0) - (b?.counter ?? 0) || (a?.writer ?? 0) - (b?.writer ?? 0)
 }
 
-export function packEntry({ key, counter, writer, value }: Entry): unknown[] {
-  return [key, counter, writer, value ?? null]
+/** A write keeps its stamp when it is given a higher counter. */
+export function isSameWrite(a: Version | undefined, b: Version | undefined): boolean {
+  if (a?.stamp === undefined || b?.stamp === undefined) return compareVersions(a, b) === 0
+  return a.stamp.timeline === b.stamp.timeline && a.stamp.time === b.stamp.time
 }
 
-/** An entry without its value, which is enough to compare it. */
-export function packVersion({ key, counter, writer }: Entry): unknown[] {
-  return [key, counter, writer, null]
+export function packEntry(entry: Entry): unknown[] {
+  const { key, counter, writer, value } = entry
+  return [key, counter, writer, value ?? null, packDetails(entry) ?? null]
+}
+
+/** An entry without its value and fields, which is enough to tell whether it is wanted. */
+export function packVersion({ key, counter, writer, stamp, merged }: Entry): unknown[] {
+  return packEntry({ key, counter, writer, stamp, merged: merged && { fields: new Map() } })
 }
 
 export function readEntries(packed: unknown): Entry[] {
-  return readList(packed).map(readList).map(([key, counter, writer, value]) => ({
+  return readList(packed).map(readList).map(([key, counter, writer, value, details]) => ({
     key: readKey(key),
     counter: readCount(counter),
     writer: readCount(writer),
-    value: value === null ? undefined : readBytes(value)
+    value: value === null ? undefined : readBytes(value),
+    ...readDetails(details)
   }))
 }
 
-export function sizeOf({ key, value }: Item): number {
-  return ENTRY_BYTES + key.length + (value?.length ?? 0)
+/** What peers that know only counters pass over, on the wire and on disk. */
+export function packDetails({ stamp, author, merged }: Entry): unknown[] | undefined {
+  if (author === undefined && merged === undefined) return stamp && packStamp(stamp)
+  const head = [...packStamp(stamp), author ?? null]
+  if (merged === undefined) return head
+  const fields = [...merged.fields].map(([name, version]) => [name, ...packPart(version)])
+  return [...head, merged.base === undefined ? null : packPart(merged.base), fields]
+}
+
+export function readDetails(packed: unknown): Pick<Entry, 'stamp' | 'author' | 'merged'> {
+  if (packed === undefined || packed === null) return {}
+  const [timeline, time, author = null, base, fields] = readList(packed)
+  const readField = ([name, ...version]: unknown[]): [string | null, Version] =>
+    [name === null ? null : readKey(name), readPart(version)]
+  return {
+    stamp: readStamp(timeline, time),
+    author: author === null ? undefined : readCount(author),
+    merged: fields === undefined ? undefined : {
+      base: base === null ? undefined : readPart(readList(base)),
+      fields: new Map(readList(fields).map(readList).map(readField))
+    }
+  }
+}
+
+export function packStamp(stamp: Stamp | undefined): number[] {
+  return [stamp?.timeline ?? 0, stamp?.time ?? 0]
+}
+
+export function readStamp(timeline: unknown, time: unknown): Stamp | undefined {
+  return timeline === 0 ? undefined : { timeline: readCount(timeline), time: readCount(time, 2 ** 52) }
+}
+
+function packPart({ counter, writer, stamp }: Version): number[] {
+  return [counter, writer, ...packStamp(stamp)]
+}
+
+function readPart([counter, writer, timeline, time]: unknown[]): Version {
+  return { counter: readCount(counter, 2 ** 52), writer: readCount(writer), stamp: readStamp(timeline, time) }
+}
+
+export function sizeOf({ key, value, merged }: Item & Pick<Entry, 'merged'>): number {
+  return ENTRY_BYTES + key.length + (value?.length ?? 0) + sizeOfFields(merged)
+}
+
+export function sizeOfFields(merged: Merged | undefined): number {
+  let bytes = 0
+  for (const name of merged?.fields.keys() ?? []) bytes += sizeOfField(name)
+  return bytes
+}
+
+export function sizeOfField(name: string | null): number {
+  return FIELD_BYTES + (name?.length ?? 0)
 }
 
 export function* pagesOf<T extends Item>(items: Iterable<T>): Generator<T[], void> {

@@ -13,18 +13,23 @@ export interface Backlog<T> {
 }
 
 /** The peers that follow changes through a stream. A slow one holds up only its own backlog. */
-export class Followers<T> {
-  readonly #streams = new Set<{ session: Session, backlog: Backlog<T>, wake?: () => void }>()
+export class Followers<T, Log extends Backlog<T> = Backlog<T>> {
+  readonly #streams = new Set<{ session: Session, backlog: Log, wake: () => void }>()
 
   tell(item: T): void {
     for (const stream of this.#streams) {
       stream.backlog.add(item)
-      stream.wake?.()
+      stream.wake()
     }
   }
 
+  /** The backlog of this peer's newest stream. */
+  backlogOf(session: Session): Log | undefined {
+    return [...this.#streams].findLast((stream) => stream.session === session)?.backlog
+  }
+
   /** The backlog fills from now on, though the stream is read only a round trip later. */
-  open({ session, signal }: ServiceContext, backlog: Backlog<T>): AsyncIterable<unknown> {
+  open({ session, signal }: ServiceContext, backlog: Log): AsyncIterable<unknown> {
     if ([...this.#streams].filter((other) => other.session === session).length >= MOST_STREAMS) {
       throw new PinetError('OVERLOADED', `A peer may hold at most ${MOST_STREAMS} streams of changes. Close one first.`)
     }

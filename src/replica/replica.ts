@@ -1,80 +1,90 @@
-import { Reader, Writer } from '../base/bytes.ts'
-import type { Table } from '../storage/index.ts'
-import { compareVersions, type Entry, positionOf, POSITIONS, type Span } from './entry.ts'
+import { compareVersions, type Entry, type Held, sizeOfFields } from './entry.ts'
+import { hashVersion } from './hashes.ts'
+import { positionOf, POSITIONS, type Span } from './position.ts'
+import { Tombstones } from './tombstones.ts'
 
-const BUCKET_WIDTH = POSITIONS / 4096
-
-export interface Held extends Entry {
-  readonly position: number
-}
+const BUCKET_WIDTH = POSITIONS / 1024
+/** About what an entry's version and names take on disk. */
+const RECORD_BYTES = 48
 
 interface Bucket {
-  readonly entries: Set<Held>
+  values?: Set<Held>
+  tombstones: string
   digest: number
 }
 
-/** One peer's copy of some entries: the latest version of each key, found by key or by position. */
+/** One peer's copy of some entries, in memory: the highest version of each key, found by key or by position. */
 export class Replica {
   /** No counter that this copy has seen is higher. */
   clock = 0
-  /** Entries that are not tombstones. */
-  size = 0
-  readonly #byKey = new Map<string, Held>()
+  storedBytes = 0
+  readonly #values = new Map<string, Held>()
   readonly #buckets = new Map<number, Bucket>()
-  readonly #table?: Table
-  readonly #writer = new Writer()
-  #saved: Promise<void> = Promise.resolve()
+  readonly #tombstones = new Tombstones()
+  /** A key is looked up several times in a row, and hashing it is most of the cost. */
+  #located = { key: '', position: positionOf('') }
 
-  constructor(table?: Table) {
-    this.#table = table
-    for (const [key, record] of table?.entries() ?? []) {
-      const reader = new Reader(record)
-      const version = { counter: reader.count(), writer: reader.count() }
-      this.#hold({ key, ...version }, reader.done ? undefined : reader.rest())
-    }
+  /** `onChange`: this key's entry was replaced or dropped. */
+  constructor(private readonly onChange: (key: string) => void = () => {}) {}
+
+  /** Entries that are not tombstones. */
+  get size(): number {
+    return this.#values.size
   }
 
-  /** Resolves when all that it holds now is on disk. */
-  get saved(): Promise<void> {
-    return this.#saved
+  get isEmpty(): boolean {
+    return this.storedBytes === 0
   }
 
   get(key: string): Held | undefined {
-    return this.#byKey.get(key)
+    return this.#values.get(key) ?? this.#tombstones.find(this.#bucketAt(this.positionOf(key))?.tombstones ?? '', key)
   }
 
-  all(): Held[] {
-    return [...this.#byKey.values()]
+  positionOf(key: string): number {
+    if (this.#located.key !== key) this.#located = { key, position: this.#values.get(key)?.position ?? positionOf(key) }
+    return this.#located.position
   }
 
-  /** Takes the entry if it is later than the one held, and then returns it. */
+  /** The entries that are not tombstones. */
+  values(): Iterable<Held> {
+    return this.#values.values()
+  }
+
+  /** Takes the entry if its version is higher than the one held, and then returns it. */
   put(entry: Entry): Held | undefined {
-    if (compareVersions(entry, this.get(entry.key)) <= 0) return undefined
-    if (this.#table === undefined) return this.#hold(entry, entry.value)
-    const { key, counter, writer, value } = entry
-    const record = this.#writer.count(counter).count(writer).take(value)
-    this.#track(this.#table.set(key, record))
-    // The table keeps the record in memory, so the value shares its bytes.
-    return this.#hold(entry, value && record.subarray(record.length - value.length))
+    const { key, counter, writer, value, stamp, author, merged } = entry
+    const old = this.get(key)
+    if (compareVersions(entry, old) <= 0) return undefined
+    const position = this.positionOf(key)
+    const held = { key, counter, writer, value, stamp, author, merged: value && merged, position }
+    this.clock = Math.max(this.clock, counter)
+    this.#replace(held, old, held)
+    return held
   }
 
-  /** Forgets the entry, leaving no tombstone, unless a later one has replaced it. */
+  /** Forgets the entry, leaving no tombstone, unless another has replaced it. */
   drop(entry: Held): void {
-    if (this.get(entry.key) !== entry) return
-    this.#release(entry)
-    this.#byKey.delete(entry.key)
-    if (this.#table !== undefined) this.#track(this.#table.delete(entry.key))
+    const old = this.get(entry.key)
+    if (old !== undefined && compareVersions(old, entry) === 0) this.#replace(old, old, undefined)
   }
 
   /** In order of position. */
-  * within([start, end]: Span): Generator<Held, void> {
-    for (let index = Math.floor(start / BUCKET_WIDTH); index * BUCKET_WIDTH < end; index++) {
+  * within(span: Span, withTombstones = true): Generator<Held, void> {
+    for (let index = Math.floor(span[0] / BUCKET_WIDTH); index * BUCKET_WIDTH < span[1]; index++) {
       const bucket = this.#buckets.get(index)
-      if (bucket === undefined) continue
-      yield* [...bucket.entries]
-        .filter(({ position }) => position >= start && position < end)
-        .sort((a, b) => a.position - b.position)
+      if (bucket !== undefined) yield* this.#part(bucket, span, withTombstones).sort((a, b) => a.position - b.position)
     }
+  }
+
+  /** Every entry as it is now, however slowly they are read. */
+  snapshot(): Iterable<Held> {
+    const values = [...this.#values.values()]
+    const texts = [...this.#buckets.values()].map(({ tombstones }) => tombstones)
+    const tombstones = this.#tombstones
+    return (function* () {
+      yield* values
+      for (const text of texts) yield* tombstones.within(text, [0, POSITIONS])
+    })()
   }
 
   /** Equal on two copies that hold the same versions in this span, and 0 where there are none. */
@@ -83,62 +93,47 @@ export class Replica {
     for (let index = Math.floor(start / BUCKET_WIDTH); index * BUCKET_WIDTH < end; index++) {
       const bucket = this.#buckets.get(index)
       if (bucket === undefined) continue
-      if (index * BUCKET_WIDTH >= start && (index + 1) * BUCKET_WIDTH <= end) {
-        sum = (sum + bucket.digest) % POSITIONS
-        continue
-      }
-      for (const entry of bucket.entries) {
-        if (entry.position >= start && entry.position < end) sum = (sum + fingerprint(entry)) % POSITIONS
-      }
+      if (index * BUCKET_WIDTH >= start && (index + 1) * BUCKET_WIDTH <= end) sum = (sum + bucket.digest) % POSITIONS
+      else for (const entry of this.#part(bucket, [start, end], true)) sum = (sum + hashVersion(entry)) % POSITIONS
     }
     return sum
   }
 
-  #hold({ key, counter, writer }: Entry, value: Uint8Array | undefined): Held {
-    const old = this.get(key)
-    if (old !== undefined) this.#release(old)
-    const entry = { key, counter, writer, value, position: old?.position ?? positionOf(key) }
-    const bucket = this.#bucketOf(entry)
-    bucket.entries.add(entry)
-    bucket.digest = (bucket.digest + fingerprint(entry)) % POSITIONS
-    this.#byKey.set(key, entry)
-    this.clock = Math.max(this.clock, counter)
-    if (value !== undefined) this.size++
-    return entry
+  #part({ values = new Set(), tombstones }: Bucket, span: Span, withTombstones: boolean): Held[] {
+    const live = [...values].filter(({ position }) => position >= span[0] && position < span[1])
+    return withTombstones ? [...live, ...this.#tombstones.within(tombstones, span)] : live
   }
 
-  #release(entry: Held): void {
-    const bucket = this.#bucketOf(entry)
-    bucket.entries.delete(entry)
-    bucket.digest = (bucket.digest + POSITIONS - fingerprint(entry)) % POSITIONS
-    if (entry.value !== undefined) this.size--
+  #replace({ key, position }: Held, old: Held | undefined, next: Held | undefined): void {
+    const bucket = this.#bucketAt(position) ?? { values: undefined, tombstones: '', digest: 0 }
+    this.#buckets.set(Math.floor(position / BUCKET_WIDTH), bucket)
+    const change = (next ? hashVersion(next) : 0) - (old ? hashVersion(old) : 0)
+    bucket.digest = (bucket.digest + POSITIONS + change) % POSITIONS
+    this.storedBytes += storedSizeOf(next) - storedSizeOf(old)
+    if (isTombstone(old) || isTombstone(next)) {
+      bucket.tombstones = this.#tombstones.replace(bucket.tombstones, key, isTombstone(next) ? next : undefined)
+    }
+    if (old !== undefined) bucket.values?.delete(old)
+    if (next?.value !== undefined) {
+      this.#values.set(key, next)
+      ;(bucket.values ??= new Set()).add(next)
+    } else {
+      this.#values.delete(key)
+      if (bucket.values?.size === 0) bucket.values = undefined
+    }
+    this.onChange(key)
   }
 
-  #bucketOf({ position }: Held): Bucket {
-    const index = Math.floor(position / BUCKET_WIDTH)
-    let bucket = this.#buckets.get(index)
-    if (bucket === undefined) this.#buckets.set(index, bucket = { entries: new Set(), digest: 0 })
-    return bucket
-  }
-
-  #track(saving: Promise<void>): void {
-    if (saving !== this.#saved) (this.#saved = saving).catch(() => {})
+  #bucketAt(position: number): Bucket | undefined {
+    return this.#buckets.get(Math.floor(position / BUCKET_WIDTH))
   }
 }
 
-/** 48 well-mixed bits. It runs twice for each copy of each write, which is too often for SHA-256. */
-function fingerprint({ position, counter, writer }: Held): number {
-  const lane = (seed: number): number => fold(fold(fold(seed, position), counter), writer) >>> 8
-  return lane(1) * 2 ** 24 + lane(2)
+function isTombstone(entry: Entry | undefined): boolean {
+  return entry !== undefined && entry.value === undefined
 }
 
-function fold(hash: number, value: number): number {
-  return mix(mix(hash ^ value) ^ value / 2 ** 32)
-}
-
-/** The finaliser of MurmurHash3. */
-function mix(hash: number): number {
-  hash = Math.imul(hash ^ hash >>> 16, 0x85ebca6b)
-  hash = Math.imul(hash ^ hash >>> 13, 0xc2b2ae35)
-  return hash ^ hash >>> 16
+function storedSizeOf(entry: Entry | undefined): number {
+  if (entry === undefined) return 0
+  return RECORD_BYTES + entry.key.length + (entry.value?.length ?? 0) + sizeOfFields(entry.merged)
 }

@@ -38,7 +38,8 @@ export class Wire {
   constructor(layers: Uses<'context' | 'requests'>, name: string) {
     this.#layers = layers
     this.#name = name
-    this.#codec = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes: layers.context.limits.maxMessageBytes + ENVELOPE_BYTES })
+    const maxMessageBytes = layers.context.limits.maxMessageBytes + ENVELOPE_BYTES
+    this.#codec = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes })
   }
 
   /** An operation that returns an async iterable is read with `follow`. */

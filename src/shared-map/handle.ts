@@ -1,108 +1,86 @@
 import type { RequestOptions, Untyped } from '../api/common.ts'
 import type { MapChange, SharedMap } from '../api/shared-map.ts'
 import { checkFunction, checkKeys } from '../base/arguments.ts'
+import type { Emitter } from '../base/emitter.ts'
 import { invalid, quote, stopped } from '../base/errors.ts'
 import { denied, permits } from '../link/index.ts'
-import type { Layers } from '../replica/layers.ts'
-import { Deadline } from '../replica/deadline.ts'
-import { checkFields, checkKeyLength } from '../replica/values.ts'
+import { checkFields, checkKeyLength, Deadline, pairsOf, type Uses } from '../replica/index.ts'
 import type { Contents, Write } from './contents.ts'
+import { type Before, type Copy, MAP_PREFIX } from './copy.ts'
 
-export const MAP_PREFIX = 'pinet.map.'
-
-/** How a copy stays level with the others, which differs between members and guests. */
-export interface Copy {
-  readonly ready: Promise<void>
-  /** Resolves with whether the key had a value. */
-  write(write: Write, deadline: Deadline): Promise<boolean>
-  review(): void
-  stop(): void
+/** A copy whose code may not have loaded yet. It is empty until then. */
+export interface HandleSource extends Pick<Copy, 'ready' | 'write'> {
+  /** `author` is the writer's boot id. */
+  readonly changes: Emitter<{ change: [key: string, author: number | undefined] }>
+  contents(): Contents | undefined
 }
 
-/** What `sharedMap` returns. `SharedMap` documents each member. */
-export class MapHandle implements SharedMap {
-  readonly name: string
-  readonly ready: Promise<void>
-  readonly #layers: Layers
-  readonly #contents: Contents
-  readonly #copy: Copy
-
-  constructor(layers: Layers, name: string, contents: Contents, copy: Copy) {
-    this.name = name
-    this.ready = copy.ready
-    this.#layers = layers
-    this.#contents = contents
-    this.#copy = copy
+/** What `sharedMap` returns. It has no private fields, so that it works through a framework's proxy. */
+export function createHandle(
+  layers: Uses<'context' | 'peers' | 'requests'>,
+  name: string,
+  source: HandleSource
+): SharedMap {
+  const { context, peers } = layers
+  const need = (right: 'read' | 'write'): void => {
+    const { permissions } = peers.self.profile
+    if (permissions && !permits(permissions, right, MAP_PREFIX + name)) throw denied(right, MAP_PREFIX + name)
+  }
+  const contents = (): Contents | undefined => {
+    need('read')
+    return source.contents()
+  }
+  const write = (writes: Write[], options?: RequestOptions): Promise<Before> => {
+    if (context.isStopped) throw stopped()
+    need('write')
+    for (const { key } of writes) {
+      if (typeof key !== 'string') throw invalid(`A shared map's key is a string, not ${quote(key)}.`)
+      checkKeyLength(key, context.limits)
+    }
+    return source.write(writes, new Deadline(layers, options))
   }
 
-  get size(): number {
-    return this.#readable.keys.size
+  const map: SharedMap = {
+    name,
+    ready: source.ready,
+    get size() { return contents()?.keys.size ?? 0 },
+    get: (key): Untyped => contents()?.get(key),
+    has: (key) => contents()?.keys.has(key) ?? false,
+    keys: () => (contents()?.keys ?? new Set<string>()).values(),
+    * values() {
+      for (const key of map.keys()) yield map.get(key)
+    },
+    * entries() {
+      for (const key of map.keys()) yield [key, map.get(key)]
+    },
+    [Symbol.iterator]: () => map.entries(),
+    forEach(callback) {
+      checkFunction('The callback', callback)
+      for (const [key, value] of map) callback(value, key, map)
+    },
+    set: (key, value, options) => map.setMany([[key, value]], options),
+    async setMany(entries, options) {
+      const sets = Array.from(pairsOf(entries), ([key, value]) =>
+        ({ type: 'set', key: key as string, value: context.codec.encode(value) } as const))
+      await write(sets, options)
+    },
+    delete: async (key, options) => (await write([{ type: 'delete', key }], options)).existed,
+    async pop(key, options) {
+      need('read')
+      return (await write([{ type: 'pop', key }], options)).value
+    },
+    async merge(key, fields, options) {
+      await write([{ type: 'merge', key, value: context.codec.encode(checkFields(fields)) }], options)
+    },
+    on(event, listener) {
+      checkKeys('event', { [event]: true }, ['change'])
+      checkFunction('The listener', listener)
+      need('read')
+      const tell = (key: string, from: MapChange['from']): unknown =>
+        listener({ type: map.has(key) ? 'set' : 'delete', key, value: map.get(key), from })
+      return source.changes.on('change', (key, author) =>
+        context.reporter.run('change', tell, [key, author === undefined ? undefined : peers.byBoot(author)?.info]))
+    }
   }
-
-  get(key: string): Untyped {
-    return this.#readable.get(key)
-  }
-
-  has(key: string): boolean {
-    return this.#readable.keys.has(key)
-  }
-
-  keys(): IterableIterator<string> {
-    return this.#readable.keys.values()
-  }
-
-  * values(): IterableIterator<Untyped> {
-    for (const key of this.keys()) yield this.get(key)
-  }
-
-  * entries(): IterableIterator<[string, Untyped]> {
-    for (const key of this.keys()) yield [key, this.get(key)]
-  }
-
-  [Symbol.iterator](): IterableIterator<[string, Untyped]> {
-    return this.entries()
-  }
-
-  forEach(callback: (value: Untyped, key: string, map: this) => unknown): void {
-    checkFunction('The callback', callback)
-    for (const [key, value] of this) callback(value, key, this)
-  }
-
-  async set(key: string, value: unknown, options?: RequestOptions): Promise<void> {
-    await this.#write({ type: 'set', key, value: this.#layers.context.codec.encode(value) }, options)
-  }
-
-  async delete(key: string, options?: RequestOptions): Promise<boolean> {
-    return this.#write({ type: 'delete', key }, options)
-  }
-
-  async merge(key: string, fields: object, options?: RequestOptions): Promise<void> {
-    await this.#write({ type: 'merge', key, value: this.#layers.context.codec.encode(checkFields(fields)) }, options)
-  }
-
-  on(event: 'change', listener: (change: MapChange) => unknown): () => void {
-    checkKeys('event', { [event]: true }, ['change'])
-    checkFunction('The listener', listener)
-    const tell = (key: string): unknown =>
-      listener({ type: this.has(key) ? 'set' : 'delete', key, value: this.get(key) })
-    return this.#readable.events.on('change', (key) => this.#layers.context.reporter.run('change', tell, [key]))
-  }
-
-  get #readable(): Contents {
-    this.#need('read')
-    return this.#contents
-  }
-
-  #need(right: 'read' | 'write'): void {
-    const { permissions } = this.#layers.peers.self.profile
-    if (permissions && !permits(permissions, right, MAP_PREFIX + this.name)) throw denied(right, MAP_PREFIX + this.name)
-  }
-
-  #write(write: Write, options?: RequestOptions): Promise<boolean> {
-    if (this.#layers.context.isStopped) throw stopped()
-    this.#need('write')
-    if (typeof write.key !== 'string') throw invalid(`A shared map's key is a string, not ${quote(write.key)}.`)
-    checkKeyLength(write.key, this.#layers.context.limits)
-    return this.#copy.write(write, new Deadline(this.#layers, options))
-  }
+  return map
 }

@@ -1,6 +1,6 @@
 import { PinetError, quote } from '../base/errors.ts'
 import { now } from '../base/time.ts'
-import { readCount, readKey, readList } from '../replica/shapes.ts'
+import { readCount, readKey, readList } from '../replica/index.ts'
 
 /** As it travels. Each peer counts the time down on its own monotonic clock. */
 export type Lease = [key: string, holderId: string, ms: number]

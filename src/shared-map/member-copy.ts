@@ -1,25 +1,34 @@
 import { PinetError, quote } from '../base/errors.ts'
 import { atMost } from '../base/time.ts'
-import type { Layers } from '../replica/layers.ts'
 import type { Session } from '../membership/index.ts'
-import { Copier } from '../replica/copier.ts'
-import { type Deadline, hasCode } from '../replica/deadline.ts'
-import { type Entry, POSITIONS, readEntries } from '../replica/entry.ts'
-import { Wire } from '../replica/wire.ts'
-import type { Contents, Write } from './contents.ts'
-import { serveGuests } from './guest-service.ts'
+import {
+  Copier,
+  type Deadline,
+  type Entry,
+  hasCode,
+  type Layers,
+  POSITIONS,
+  readEntries,
+  Store,
+  Wire
+} from '../replica/index.ts'
+import { Contents, type Write } from './contents.ts'
+import { type Before, type Copy, MAP_PREFIX } from './copy.ts'
+import { serveGuests, type Written } from './guest-service.ts'
 import { type Lease, Leases, readLeases } from './leases.ts'
-import { Partner, PATIENCE_MS } from './partner.ts'
+import { PATIENCE_MS, RemoteCopy } from './remote-copy.ts'
 
 /** `ready` gives up on copies that have been silent for this long, provided that it has heard one. */
 const SILENCE_MS = 5000
 
-/** A member's copy of a map: it gives writes their versions, and keeps level with the other members' copies. */
-export class MemberCopy {
+/** A member's copy of a map: it gives writes their versions, and keeps equal to the other members' copies. */
+export class MemberCopy implements Copy {
+  readonly contents: Contents
   readonly ready: Promise<void>
+  readonly #store: Store
   readonly #copier: Copier
   readonly #leases: Leases
-  readonly #partners = new Map<Session, Partner>()
+  readonly #remotes = new Map<Session, RemoteCopy>()
   /** Until `ready`. */
   #firstPulls?: Array<Promise<void>> = []
   #pulls: Promise<void> = Promise.resolve()
@@ -27,54 +36,53 @@ export class MemberCopy {
   #waiting?: Promise<unknown>
   #batch?: { entries: Entry[], leases: Lease[] } & PromiseWithResolvers<unknown>
   #stopped = false
+  /** The name of the offer, the requests and the right. */
+  readonly #name: string
 
-  /** `name` is the name of the offer, the requests and the right. */
-  constructor(
-    private readonly layers: Layers,
-    private readonly name: string,
-    private readonly contents: Contents,
-    private readonly leaseMs?: number
-  ) {
+  constructor(private readonly layers: Layers, mapName: string, private readonly leaseMs?: number) {
+    const name = this.#name = MAP_PREFIX + mapName
     layers.offers.add('map', name)
+    const store = this.#store = new Store(layers, `map.${mapName}`)
+    const contents = this.contents = new Contents(store.replica, layers.context.codec, layers.context.limits, store)
+    contents.events.on('reissued', (entries) => void this.#send(entries, []))
     const wire = new Wire(layers, name)
     this.#leases = new Leases((id) => layers.peers.find(id)?.info.name ?? id)
-    this.#copier = new Copier(wire, contents.replica, (entries) => contents.take(entries))
+    this.#copier = new Copier(wire, store, (entries) => contents.take(entries))
     this.#copier.serve({
       change: ([entries, leases]) => {
         this.#note(leases)
         contents.take(readEntries(entries))
-        return contents.replica.saved
+        return store.saved()
       },
       pull: (_, { session }) => this.#pull(session),
       leases: () => this.#leases.all(),
       lease: ([leases]) => this.#grant(readLeases(leases))
     })
-    serveGuests(layers, name, wire, contents, (...args) => this.#write(...args))
+    serveGuests(layers, name, wire, { contents, ready: () => this.ready, write: (...args) => this.#write(...args) })
     this.review()
     this.ready = this.#catchUp()
   }
 
-  async write(write: Write, deadline: Deadline): Promise<boolean> {
-    return (await this.#write(write, deadline, this.layers.peers.self, () => {})).existed
+  write(writes: Write[], deadline: Deadline): Promise<Before> {
+    return this.#write(writes, deadline, this.layers.peers.self, () => {})
   }
 
-  /** Call it when the peers that have this map open may have changed. */
   review(): void {
     if (this.#stopped) return
     const { peers, peers: { self }, context: { limits } } = this.layers
-    const holders = new Set(peers.offering('map', this.name).filter((session) => session !== self))
-    const lost = [...this.#partners].filter(([session]) => !holders.has(session))
-    for (const [session, partner] of lost) {
-      partner.stop()
-      this.#partners.delete(session)
+    const holders = new Set(peers.offering('map', this.#name).filter((session) => session !== self))
+    const lost = [...this.#remotes].filter(([session]) => !holders.has(session))
+    for (const [session, remote] of lost) {
+      remote.stop()
+      this.#remotes.delete(session)
     }
     for (const session of [...holders].sort((a, b) => a.hops - b.hops)) {
-      const known = this.#partners.get(session)
+      const known = this.#remotes.get(session)
       // The last writes of a lost peer may have reached only some of the others.
       if (known !== undefined && lost.length === 0) continue
-      const partner = known ?? new Partner(session, this.#copier, limits.replayBytes, () => this.#pull(session))
-      this.#partners.set(session, partner)
-      const pulled = partner.catchUp()
+      const remote = known ?? new RemoteCopy(session, this.#copier, limits.replayBytes, () => this.#pull(session))
+      this.#remotes.set(session, remote)
+      const pulled = remote.catchUp()
       this.#firstPulls?.push(pulled)
     }
   }
@@ -82,7 +90,7 @@ export class MemberCopy {
   stop(): void {
     this.#flush()
     this.#stopped = true
-    for (const partner of this.#partners.values()) partner.stop()
+    for (const remote of this.#remotes.values()) remote.stop()
   }
 
   async #catchUp(): Promise<void> {
@@ -109,7 +117,7 @@ export class MemberCopy {
   #pull(from: Session): Promise<void> {
     const pulled = this.#pulls.then(async () => {
       await this.#copier.pull(from, [0, POSITIONS])
-      if (this.#firstPulls !== undefined || this.#arbiter() === this.layers.peers.self) {
+      if (this.#firstPulls !== undefined || this.#isArbiter) {
         this.#note(await this.#copier.ask(from, ['leases']))
       }
     })
@@ -117,18 +125,12 @@ export class MemberCopy {
     return pulled
   }
 
-  async #write(
-    write: Write,
-    deadline: Deadline,
-    { info: { id } }: Session,
-    checkInTime: () => void
-  ): Promise<{ existed: boolean, entries: Entry[] }> {
-    const { contents, leaseMs, layers } = this
-    const { replica } = contents
-    const lease: Lease | undefined = leaseMs === undefined ? undefined : [write.key, id, leaseMs]
-    const late = (): PinetError => new PinetError('TIMEOUT', `The write to ${quote(this.name)} could not start in time, because other copies did not answer. Nothing was changed. Try again, or raise timeoutMs.`)
-    if (this.#firstPulls !== undefined || this.#waiting !== undefined || lease !== undefined || layers.requests.isShutOut) {
-      const allowed = this.#allow(write, lease, deadline, late)
+  async #write(writes: Write[], deadline: Deadline, by: Session, checkInTime: () => void): Promise<Written> {
+    const { contents, leaseMs, layers: { peers, requests } } = this
+    const leases = leaseMs === undefined ? [] : writes.map(({ key }): Lease => [key, by.info.id, leaseMs])
+    const late = (): PinetError => new PinetError('TIMEOUT', `The write to ${quote(this.#name)} could not start in time, because other copies did not answer. Nothing was changed. Try again, or raise timeoutMs.`)
+    if (this.#firstPulls !== undefined || this.#waiting !== undefined || leases.length > 0 || requests.isShutOut) {
+      const allowed = this.#allow(writes, leases, deadline, late)
       const turn = this.#waiting = Promise.allSettled([this.#waiting, allowed]).then(() => {})
       await turn
       if (this.#waiting === turn) this.#waiting = undefined
@@ -136,25 +138,30 @@ export class MemberCopy {
       deadline.check(late)
       checkInTime()
     }
-    if (lease === undefined) this.#leases.check(write.key, id)
-    const existed = contents.keys.has(write.key)
-    const version = { counter: replica.clock + 1, writer: layers.peers.self.boot }
-    const entries = contents.plan(write).map((item) => ({ ...item, ...version }))
-    if (lease !== undefined) this.#leases.note(lease)
-    const sent = this.#send(entries, lease)
+    if (leaseMs === undefined) for (const { key } of writes) this.#leases.check(key, by.info.id)
+    const [first] = writes
+    const existed = first !== undefined && contents.keys.has(first.key)
+    const value = first?.type === 'pop' ? contents.get(first.key) : undefined
+    const author = by === peers.self ? undefined : by.boot
+    const entries = writes.flatMap((write) => {
+      const version = this.#store.nextVersion()
+      return contents.plan(write).map((item) => ({ ...item, ...version, author }))
+    })
+    for (const lease of leases) this.#leases.note(lease)
+    const sent = this.#send(entries, leases)
     contents.take(entries)
-    await Promise.all([replica.saved, sent])
-    return { existed, entries }
+    await Promise.all([this.#store.saved(), sent])
+    return { existed, value, entries }
   }
 
-  async #allow(write: Write, lease: Lease | undefined, deadline: Deadline, late: () => PinetError): Promise<void> {
+  async #allow(writes: Write[], leases: Lease[], deadline: Deadline, late: () => PinetError): Promise<void> {
     await this.layers.requests.afterFirstDials(deadline.left)
     await deadline.wait(this.ready, late)
-    if (lease === undefined) return
+    if (leases.length === 0) return
     // A write that is going to be refused takes no lease.
-    this.contents.plan(write)
+    for (const write of writes) this.contents.plan(write)
     for (;; await deadline.pause(late)) {
-      const granted = await this.#copier.ask(this.#arbiter(), ['lease', [lease]], deadline.left).catch((thrown) => {
+      const granted = await this.#copier.ask(this.#arbiter(), ['lease', leases], deadline.left).catch((thrown) => {
         if (!hasCode(thrown, 'PEER_LOST', 'TIMEOUT')) throw thrown
       })
       if (granted === true) return
@@ -163,37 +170,39 @@ export class MemberCopy {
 
   /** One member decides on all leases, so that of two writers that ask at once, one wins. */
   #arbiter(): Session {
-    return [...this.#partners.keys()].reduce((a, b) => b.info.id < a.info.id ? b : a, this.layers.peers.self)
+    return [...this.#remotes.keys()].reduce((a, b) => b.info.id < a.info.id ? b : a, this.layers.peers.self)
+  }
+
+  get #isArbiter(): boolean {
+    return this.#arbiter() === this.layers.peers.self
   }
 
   #grant(leases: Lease[]): boolean {
-    if (this.#firstPulls !== undefined || this.#arbiter() !== this.layers.peers.self) return false
-    for (const lease of leases) {
-      this.#leases.check(lease[0], lease[1])
-      this.#leases.note(lease)
-    }
+    if (this.#firstPulls !== undefined || !this.#isArbiter) return false
+    for (const [key, holder] of leases) this.#leases.check(key, holder)
+    for (const lease of leases) this.#leases.note(lease)
     return true
   }
 
   /** What the arbiter has granted is not undone by older news. */
   #note(packed: unknown): void {
     for (const lease of readLeases(packed)) {
-      if (this.#leases.isFree(lease[0], lease[1]) || this.#arbiter() !== this.layers.peers.self) this.#leases.note(lease)
+      if (this.#leases.isFree(lease[0], lease[1]) || !this.#isArbiter) this.#leases.note(lease)
     }
   }
 
   /** Writes that are made together travel together. */
-  #send(entries: Entry[], lease?: Lease): Promise<unknown> {
+  #send(entries: Entry[], leases: Lease[]): Promise<unknown> {
     if (this.#batch === undefined) queueMicrotask(() => this.#flush())
     const batch = this.#batch ??= { entries: [], leases: [], ...Promise.withResolvers<unknown>() }
     for (const entry of entries) batch.entries.push(entry)
-    if (lease !== undefined) batch.leases.push(lease)
+    for (const lease of leases) batch.leases.push(lease)
     return batch.promise
   }
 
   #flush(): void {
     const batch = this.#batch
     this.#batch = undefined
-    batch?.resolve(Promise.all([...this.#partners.values()].map((other) => other.send(batch.entries, batch.leases))))
+    batch?.resolve(Promise.all([...this.#remotes.values()].map((other) => other.send(batch.entries, batch.leases))))
   }
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { evenSlot, positionIn } from '../../src/dht/slots.ts'
-import { POSITIONS } from '../../src/replica/entry.ts'
+import { POSITIONS } from '../../src/replica/index.ts'
 import { graph, memory } from '../support/peers.ts'
 import { failure, noise, range, until } from '../support/until.ts'
 import { collect, isWhole, names, numbered, PATIENT, repaired, ring, star } from './rings.ts'

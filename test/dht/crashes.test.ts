@@ -7,7 +7,7 @@ import { PATIENT } from './rings.ts'
 test('8 processes lose no acknowledged key to two kills, two more, and a power cut of all', async () => {
   const client = await spawn({ ...PATIENT, listen: TCP })
   const folders = range(8).map(() => tempFolder())
-  const start = () => Promise.all(folders.map((dataDir, i) => startProcess({ ...PATIENT, name: `m${i}`, dataDir, connect: client.addresses }, `
+  const members = await Promise.all(folders.map((dataDir, i) => startProcess({ ...PATIENT, name: `m${i}`, dataDir, connect: client.addresses }, `
     peer.handle('stored', () => peer.dht.ring().stored)
     await peer.dht.join()`)))
   const acknowledged = new Map()
@@ -21,7 +21,6 @@ test('8 processes lose no acknowledged key to two kills, two more, and a power c
     return stored.length === count && stored.reduce((a, b) => a + b) === 1000 * Math.min(5, count)
   }, 100_000)
 
-  const members = await start()
   // Neighbours share the most keys, so they are the worst to lose together.
   const inOrder = client.dht.ring().members.map(({ id }) => members.find((child) => child.id === id))
   let next = 0
@@ -45,7 +44,11 @@ test('8 processes lose no acknowledged key to two kills, two more, and a power c
   await client.dht.setMany(range(100).map((i) => [`key${i}`, 'new']))
   for (const i of range(100)) acknowledged.set(`key${i}`, 'new')
   await kill(members)
-  await start()
+  await Promise.all(folders.map(async (dataDir) => {
+    const peer = await spawn({ ...PATIENT, dataDir, connect: client.addresses })
+    peer.handle('stored', () => peer.dht.ring().stored)
+    await peer.dht.join({ minMembers: 8 })
+  }))
   await expectAll()
   await repaired(8)
 }, 400_000)

@@ -75,7 +75,7 @@ test('a guest with the rights uses both, and one that may only write learns noth
   expect([await writer.dht.delete('key'), await writer.sharedMap('car').delete('key')]).toEqual([false, false])
   await writer.dht.merge('new', { a: 1 })
   await until(() => copy.size === 0 && events.length === 2)
-  expect([events, await full.dht.pop('new')]).toEqual([['delete', 'set'], { a: 1 }])
+  expect([[...events], await full.dht.pop('new')]).toEqual([['delete', 'set'], { a: 1 }])
 })
 
 test('a guest\'s copy waits for a member to open the map, and resumes when another takes over', async () => {

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises'
 import { Chord, SUCCESSORS } from '../../src/dht/chord.ts'
-import { POSITIONS } from '../../src/replica/entry.ts'
+import { POSITIONS } from '../../src/replica/index.ts'
 import { range, seeded } from '../support/until.ts'
 
 /** Virtual time moves in steps of this size. */

@@ -20,11 +20,12 @@ test('it reads like a Map, and a write is on every copy when it resolves', async
   expect([c.size, c.has('__proto__'), c.has('other'), [...c.keys()].length, [...c.values()].length]).toEqual([2, true, false, 2, 2])
   await c.merge('速度', { kmh: 5 })
   expect([await a.delete('__proto__'), await a.delete('__proto__')]).toEqual([true, false])
+  const [byA, , byC] = peers.map(({ id, name }) => expect.objectContaining({ id, name }))
   expect(changes).toEqual([
-    { type: 'set', key: '速度', value: { at: new Date(1) } },
-    { type: 'set', key: '__proto__', value: undefined },
-    { type: 'set', key: '速度', value: { at: new Date(1), kmh: 5 } },
-    { type: 'delete', key: '__proto__', value: undefined }
+    { type: 'set', key: '速度', value: { at: new Date(1) }, from: byA },
+    { type: 'set', key: '__proto__', value: undefined, from: byA },
+    { type: 'set', key: '速度', value: { at: new Date(1), kmh: 5 }, from: byC },
+    { type: 'delete', key: '__proto__', value: undefined, from: byA }
   ])
   a.get('速度').kmh = 99
   expect(a.get('速度').kmh).toBe(5)
@@ -73,7 +74,7 @@ test('ready waits for a slow copy that has what the nearest one lacks', async ()
   await a.set('key', 1)
   const late = await network.spawn(PATIENT)
   for (const { addresses } of peers) await late.connect(addresses[0])
-  network.delay(peers[0], late, 300)
+  network.delay(peers[0], late, 100)
   const map = late.sharedMap('car')
   await map.ready
   expect(map.get('key')).toBe(1)

@@ -1,8 +1,7 @@
 import { malformed, PinetError } from '../base/errors.ts'
 import { after } from '../base/time.ts'
-import type { Uses } from '../replica/layers.ts'
 import type { Session } from '../membership/index.ts'
-import type { Copier } from '../replica/copier.ts'
+import type { Copier, Uses } from '../replica/index.ts'
 import { Chord, type Question, SUCCESSORS } from './chord.ts'
 import { type Arc, isSame, type Node } from './circle.ts'
 import type { View } from './lookup.ts'
@@ -14,18 +13,22 @@ import { type Claim, COPIES, positionIn } from './slots.ts'
 export interface Share extends Arc {
   /** The other members that keep these keys. */
   readonly replicas: readonly Session[]
-  /** Peers that may hold later versions from before the ring changed, and whose copies have yet to be taken in. */
+  /** The keys of which this member keeps a copy: its own, and those of the members before it. */
+  readonly kept: Arc
+  /** The peers that may hold any of those from before the ring changed. */
+  readonly sources: readonly Session[]
+  /** Those of them whose copies of this member's own keys have yet to be taken in. */
   readonly unheard: Set<Session>
 }
 
 /** This peer's place on the ring: a Chord node that talks through the mesh. */
-export class Seat implements Claim {
+export class RingPosition implements Claim {
   readonly id: string
   readonly position: number
   readonly chord: Chord
   /** Absent while the ring is changing. */
   share?: Share
-  /** The peers that have been told of this seat, and whether each has confirmed. */
+  /** The peers that have been told of this position, and whether each has confirmed. */
   readonly #told = new WeakMap<Session, boolean>()
 
   constructor(
@@ -65,7 +68,7 @@ export class Seat implements Claim {
   async #ask({ address, position }: Node, question: Question): Promise<View> {
     const session = this.layers.peers.byBoot(address)
     if (session?.live !== true) throw notOnRing()
-    return readView(await this.copier.ask(session, ['chord', question, position, this.position]))
+    return readView(await this.copier.askBriefly(session, ['chord', question, position, this.position]))
   }
 
   /**
@@ -86,6 +89,8 @@ export class Seat implements Claim {
       from: predecessor?.position ?? position,
       to: position,
       replicas: replicas.map(({ session }) => session),
+      kept: { from: members.at(-COPIES)?.position ?? position, to: position },
+      sources,
       unheard: new Set(sources)
     }
     this.onShare()

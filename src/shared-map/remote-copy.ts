@@ -1,7 +1,6 @@
 import { after, atMost, backoff, type Timer } from '../base/time.ts'
 import type { Session } from '../membership/index.ts'
-import type { Copier } from '../replica/copier.ts'
-import { type Entry, packEntry, pagesOf, sizeOf } from '../replica/entry.ts'
+import { type Copier, type Entry, hasCode, packEntry, pagesOf, sizeOf } from '../replica/index.ts'
 import type { Lease } from './leases.ts'
 
 /** How long a write waits for a copy before that copy counts as slow. */
@@ -10,7 +9,7 @@ const MOST_REQUESTS = 256
 const FOR_EVER = { timeoutMs: Infinity }
 
 /** Another member's copy of a map. One that falls far behind is sent nothing until it answers, and then catches up. */
-export class Partner {
+export class RemoteCopy {
   #requests = 0
   #bytes = 0
   #isSlow = false
@@ -56,7 +55,8 @@ export class Partner {
   async #track(bytes: number, request: Promise<unknown>): Promise<void> {
     this.#requests++
     this.#bytes += bytes
-    await request.catch(() => (this.#hasMissed = true))
+    // A copy whose disk fails has the entries in memory, reports that itself, and stores them when it can.
+    await request.catch((thrown: unknown) => (this.#hasMissed ||= !hasCode(thrown, 'STORAGE')))
     this.#bytes -= bytes
     if (--this.#requests > 0 || this.#stopped) return
     this.#isSlow = false
