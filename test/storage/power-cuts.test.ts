@@ -127,6 +127,7 @@ test('a read-only file system gets a message that names the cure, for a new fold
     import { openDataDir } from './dist/node/storage/index.js'
     for (const name of ['used', 'new', 'new/and/deep']) await openDataDir('${parent}/' + name).catch((e) => console.log(e.code, e.message))`
   const mount = 'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && exec "$1" --input-type=module --eval "$2"'
-  const { stdout, stderr } = spawnSync('unshare', ['-rm', 'sh', '-c', mount, parent, process.execPath, script], { cwd: ROOT, encoding: 'utf8' })
+  const args = ['-rm', 'sh', '-c', mount, parent, process.execPath, script]
+  const { stdout, stderr } = spawnSync('unshare', args, { cwd: ROOT, encoding: 'utf8' })
   expect(stdout.match(/^STORAGE .*read-only.*writable partition.*leave dataDir out/gm), stdout + stderr).toHaveLength(3)
 })
