@@ -42,7 +42,7 @@ class Series {
   }
 
   take(event: FollowEvent): void {
-    if (event.type === 'gap') return void (this.#afterGap = this.#points.length > 0)
+    if (event.type === 'gap') return void (this.#afterGap = true)
     this.isStale = event.type === 'stale'
     if (event.type === 'stale') return
     this.isLoading = false
@@ -54,7 +54,9 @@ class Series {
 
   #add({ time, value }: HistoryPoint<unknown>): void {
     const points = this.#points
-    points.push(this.#afterGap ? { time, value, gap: true } : { time, value })
+    // With no earlier point left in the span, there is no line to break.
+    const isBreak = this.#afterGap && (points.at(-1)?.time ?? NaN) >= time - this.#lastMs
+    points.push(isBreak ? { time, value, gap: true } : { time, value })
     this.#afterGap = false
     // Trimmed here and not in `read`, because a hidden tab has no frames.
     if (points.length - this.#first > MOST_POINTS) this.#first++
