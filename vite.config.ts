@@ -7,6 +7,7 @@ export default defineConfig({
   // The one file for pages with no bundler.
   build: {
     lib: { entry: 'dist/web/index.js', formats: ['es'], fileName: () => 'pinet-mesh.js' },
+    target: ['chrome100', 'safari15.4'],
     emptyOutDir: false,
     rolldownOptions: { output: { minify: true, codeSplitting: false } }
   },

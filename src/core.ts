@@ -3,6 +3,7 @@ import type { MeshTypes } from './api/common.ts'
 import type { CommonOptions } from './api/options.ts'
 import type { Peer } from './api/peer.ts'
 import { checkList } from './base/arguments.ts'
+import { supplyBuiltIns } from './base/built-ins.ts'
 import { invalid } from './base/errors.ts'
 import { addressOf, parseAddress, PROTOCOL } from './link/index.ts'
 import { portableSigner } from './delivery/index.ts'
@@ -22,6 +23,7 @@ export interface CoreOptions extends CommonOptions {
 
 /** Starts a peer on your own libp2p node. */
 export async function createPeer<Types extends MeshTypes = MeshTypes>(options: CoreOptions): Promise<Peer<Types>> {
+  supplyBuiltIns()
   const settings = resolveSettings(options, ['libp2p', 'privateKey', 'announce'])
   const { libp2p, privateKey } = options
   const announce = checkList('announce', options.announce)?.map((text) => parseAddress(text).url)

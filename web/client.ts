@@ -3,6 +3,7 @@ import type { MessageStream, PrivateKey, StreamMuxer } from '@libp2p/interface'
 import { select } from '@libp2p/multistream-select'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { abortQuietly, addressOf, type Connection, type Network } from '../src/link/index.ts'
+import { directMuxer } from '../src/stack/direct-muxer.ts'
 import { ConnectionGuard } from '../src/stack/guard.ts'
 import { silentLogger } from '../src/stack/logger.ts'
 import { quietYamux } from '../src/stack/muxer.ts'
@@ -21,9 +22,10 @@ export function createClient(
   const peerId = peerIdFromPrivateKey(privateKey)
   const guard = new ConnectionGuard(handshakeMs)
   const yamux = quietYamux()
+  const muxers = new Map([directMuxer(), yamux].map((muxer) => [muxer.protocol, muxer]))
   // Noise asks the upgrader only for the muxers, which it then agrees on inside its handshake.
-  const upgrader = { getStreamMuxers: () => new Map([[yamux.protocol, yamux]]) } as NoiseComponents['upgrader']
-  const encrypter = leanNoise({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } })
+  const upgrader = { getStreamMuxers: () => muxers } as NoiseComponents['upgrader']
+  const encrypter = leanNoise({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } }, guard)
 
   const dial: Network['libp2p']['dial'] = async (address, { signal }) => {
     const raw = new PipeConnection(await pipes.open(addressOf(address), signal), address, 'outbound', silentLogger())
@@ -34,7 +36,7 @@ export function createClient(
       const expected = address.getComponents().findLast(({ name }) => name === 'p2p')?.value
       if (expected !== undefined && !remotePeer.equals(expected)) throw new Error('UnexpectedPeer')
       if (streamMuxer === undefined) await select(connection, yamux.protocol, { signal })
-      return { remotePeer, ...multiplexed(raw, yamux.createStreamMuxer(connection)) }
+      return { remotePeer, ...multiplexed(raw, (streamMuxer ?? yamux).createStreamMuxer(connection)) }
     } catch (thrown) {
       abortQuietly(raw)
       throw thrown

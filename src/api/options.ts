@@ -10,6 +10,13 @@ export interface Logger {
 /** Asked before each redial. Return `false` to give the address up, or a number of milliseconds to wait. */
 export type ReconnectHook = (redial: { address: string, attempt: number, error: PinetError }) => unknown
 
+/** An address to dial. Several addresses of one peer are the paths of one link. */
+export type ConnectAddress = string | {
+  address: string
+  /** It carries only probes while any other route to that peer works, as suits a metered link. */
+  standby?: boolean
+}
+
 /** The options that every runtime takes. */
 export interface CommonOptions {
   /** How people and other peers address it. Generated if absent. */
@@ -23,7 +30,7 @@ export interface CommonOptions {
   /** Admits anyone who can reach a listener, with no secret. */
   open?: boolean
   /** Addresses to dial, and to redial for ever: `tcp://h:p`, `ws://h:p`, `wss://h:p`, `h:p` or multiaddrs. */
-  connect?: string | readonly string[]
+  connect?: ConnectAddress | readonly ConnectAddress[]
   /** Links to keep by dialling peers that it hears of. Default 4; 0 keeps the topology as given. */
   autoConnect?: number
   group?: string
@@ -34,7 +41,7 @@ export interface CommonOptions {
   timeoutMs?: number
   /** Silence after which a link is dead. Default 8,000. */
   deadAfterMs?: number
-  /** Links that it accepts. Default 256. */
+  /** Links that it accepts. Default 256, and 10,000 spectators beside them. If given, it bounds each of the two. */
   maxInbound?: number
   limits?: Partial<Limits>
   /** Signs what it sends, and accepts only what its origin has signed. */

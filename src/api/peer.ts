@@ -17,19 +17,32 @@ import type { Dht } from './dht.ts'
 import type { Plugin } from './plugin.ts'
 import type { Api, CallOptions, CallResult, Handler, HandlerOptions, Remote, StreamOptions } from './rpc.ts'
 import type { SharedMap, SharedMapOptions } from './shared-map.ts'
-import type { BroadcastOptions, Message, SubscribeOptions, TopicContext, TopicEvent } from './topics.ts'
+import type { BroadcastOptions, Message, PublishOptions, SubscribeOptions, TopicContext, TopicEvent } from './topics.ts'
 import type { Variables } from './variables.ts'
 
 export type Status = 'offline' | 'online' | 'stopped'
 
-/** A neighbour, and the link to it. */
+/** One connection of a link. */
+export interface PathInfo {
+  readonly address: string
+  readonly direction: 'inbound' | 'outbound'
+  /** It carries this peer's traffic now. */
+  readonly active: boolean
+  readonly standby: boolean
+  readonly rttMs: number | undefined
+  /** What it has been seen to carry from this peer. A path that was never full may carry more. */
+  readonly bitsPerSecond: number | undefined
+}
+
+/** A neighbour, and the link to it. `direction`, `address` and `rttMs` are those of the path in use. */
 export interface LinkInfo extends PeerInfo {
   readonly direction: 'inbound' | 'outbound'
   readonly address: string
-  /** From the latest heartbeat. */
+  /** The latest round trip. */
   readonly rttMs: number | undefined
   readonly bytesSent: number
   readonly bytesReceived: number
+  readonly paths: readonly PathInfo[]
   /** Yours to fill. It lasts as long as the link. */
   readonly data: Record<string, unknown>
 }
@@ -56,7 +69,7 @@ export interface Stats {
   bytesReceived: number
   /** Bytes that wait on links now. */
   bytesQueued: number
-  /** Roughly the bytes that this peer has sent and that live peers have yet to confirm. 0 when all has arrived. */
+  /** Roughly the bytes that this peer has sent and that others, absent ones too, have yet to confirm. 0 when all has arrived. */
   bytesUnconfirmed: number
   /** Packets passed on for other peers, and ones that had no route or no room, which their origin sends again. */
   packetsForwarded: number
@@ -79,6 +92,8 @@ export interface PeerEvents {
   leave: [peer: PeerInfo, reason: 'stopped' | 'lost']
   link: [link: LinkInfo]
   unlink: [link: LinkInfo]
+  /** The link's traffic has moved to another of its paths. */
+  path: [link: LinkInfo]
   /** `disconnect` is about to close this link. */
   disconnecting: [link: LinkInfo]
   message: [message: Message]
@@ -101,11 +116,14 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
   readonly status: Status
 
   /** Resolves when the link is up and both sides know what the other offers. A link lost later is redialled. */
-  connect(address: string, options?: RequestOptions): Promise<PeerInfo>
+  connect(address: string, options?: RequestOptions & { standby?: boolean }): Promise<PeerInfo>
   /** Closes the link to a neighbour, and keeps it closed until either side calls `connect` or restarts. */
   disconnect(target: string): Promise<void>
-  /** Bounded and idempotent. Delivers what it can, says goodbye, and lets the process exit. */
-  stop(): Promise<void>
+  /**
+   * Bounded and idempotent. Delivers what it can, says goodbye, and lets the process exit. With `timeoutMs`, what was
+   * sent gets that long to arrive, also at a peer that is away.
+   */
+  stop(options?: { timeoutMs?: number }): Promise<void>
 
   /** The other live peers, nearest first. */
   peers(filter?: PeerFilter): PeerInfo[]
@@ -147,8 +165,8 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
   /** Throws at once on a bad argument. Never rejects, and resolves when there is room for more. */
   publish<Topic extends NameIn<TableOf<Types, 'topics'>>>(
     topic: Topic, ...data: undefined extends TableOf<Types, 'topics'>[Topic]
-      ? [data?: TableOf<Types, 'topics'>[Topic]]
-      : [data: TableOf<Types, 'topics'>[Topic]]
+      ? [data?: TableOf<Types, 'topics'>[Topic], options?: PublishOptions]
+      : [data: TableOf<Types, 'topics'>[Topic], options?: PublishOptions]
   ): Promise<void>
   /** In a pattern, `*` is one dotted segment and a final `**` is one or more. */
   subscribe<Pattern extends PatternIn<TableOf<Types, 'topics'>>>(
@@ -163,7 +181,7 @@ export interface Peer<Types extends MeshTypes = MeshTypes> extends AsyncDisposab
   sharedMap<Value = Untyped>(name: string, options?: SharedMapOptions): SharedMap<Value>
 
   /** A URL-safe credential for a guest. It works at every member, until it is revoked or the secret changes. */
-  invite(permissions: Permissions): string
+  invite(permissions: Permissions & { spectator?: boolean }): string
   /** Resolves when this peer has stored the revocation and every live member has confirmed it. */
   revoke(invite: string): Promise<void>
 }

@@ -12,6 +12,11 @@ export interface TopicEvent<Data = Untyped> extends TopicContext {
   readonly data: Data
 }
 
+export interface PublishOptions {
+  /** It is dropped rather than sent once it is this old. The subscriber sees a gap. */
+  maxAgeMs?: number
+}
+
 export interface SubscribeOptions extends PeerFilter {
   /**
    * Told how many messages were lost, at the place where they are missing. `Infinity`: the publisher gave this peer up

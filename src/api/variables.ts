@@ -46,7 +46,7 @@ export interface WatchEvent<Value> extends WatchContext {
 }
 
 export interface WatchOptions extends PeerFilter {
-  /** At most this many calls a second for each variable. The newest value always comes. */
+  /** At most this many values a second of each variable, sent and shown. The newest value always comes. */
   maxHz?: number
 }
 

@@ -37,6 +37,11 @@ export class Writer {
     return this
   }
 
+  /** A whole number of either sign, in zigzag order. */
+  signed(value: number): this {
+    return this.count(value < 0 ? -2 * value - 1 : 2 * value)
+  }
+
   raw(bytes: Uint8Array): this {
     this.#reserve(bytes.length)
     this.#bytes.set(bytes, this.length)
@@ -105,6 +110,11 @@ export class Reader {
       if (byte < 0x80 && value <= Number.MAX_SAFE_INTEGER) return value
     }
     throw malformed('a number is too long')
+  }
+
+  signed(): number {
+    const value = this.count()
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2
   }
 
   raw(length: number): Uint8Array {

@@ -5,6 +5,8 @@ export interface OriginTime {
   readonly boot: number
   /** That run's `now()`, in whole milliseconds. */
   readonly reading: number
+  /** Of a live value: its watch was not given the one before it. */
+  readonly skipped?: boolean
 }
 
 /** For the package's own code that joins history to live values. It gives nothing for a released peer's values. */

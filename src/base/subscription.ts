@@ -1,5 +1,5 @@
 import type { Subscription } from '../api/common.ts'
-import { Mailbox } from './mailbox.ts'
+import { Mailbox, type Pace } from './mailbox.ts'
 
 /** Items that wait for a `for await` loop. Beyond this the oldest is dropped, and the loss is reported. */
 export const MOST_UNREAD = 10_000
@@ -12,7 +12,13 @@ export class SubscriptionHandle<Item> {
   isOpen = true
 
   /** `confirm` resolves when the mesh knows of it. `onClose` runs once. `read` may change each item as it is taken out. */
-  constructor(confirm: () => Promise<unknown>, buffered: boolean, onClose: () => void, read?: (item: Item) => Item) {
+  constructor(
+    confirm: () => Promise<unknown>,
+    buffered: boolean,
+    onClose: () => void,
+    read?: (item: Item) => Item,
+    pace: Pace = (promise) => promise
+  ) {
     const unsubscribe = (): void => {
       if (!this.isOpen) return
       this.isOpen = false
@@ -20,7 +26,7 @@ export class SubscriptionHandle<Item> {
       onClose()
     }
     const open = (): Mailbox<Item> => {
-      this.mailbox ??= new Mailbox(unsubscribe, read)
+      this.mailbox ??= new Mailbox(unsubscribe, read, pace)
       if (!this.isOpen) this.mailbox.end()
       return this.mailbox
     }
@@ -28,10 +34,12 @@ export class SubscriptionHandle<Item> {
     if (buffered) open()
     this.handle = {
       // On demand, because it costs a request to every peer.
-      get ready() { return ready ??= confirm().then(() => {}) },
+      get ready() { return pace(ready ??= confirm().then(() => {})) },
       unsubscribe,
       [Symbol.dispose]: unsubscribe,
       [Symbol.asyncIterator]: open
     }
+    // As a mailbox's. A deep watcher would also read `ready`, and so send requests.
+    Object.defineProperty(this.handle, Symbol.toStringTag, { value: 'Subscription' })
   }
 }

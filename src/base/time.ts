@@ -28,3 +28,15 @@ export function atMost(ms: number, work: Promise<unknown>): Promise<void> {
 export function backoff(attempt: number, firstMs: number, capMs: number): number {
   return Math.min(capMs, firstMs * 2 ** attempt) * (0.5 + Math.random() / 2)
 }
+
+/** Translates monotonic time into the wall clock's scale, as that is now. */
+export class WallClock {
+  #offset = 0
+
+  readonly timeOf = (time: number): number => {
+    const offset = Date.now() - now()
+    // Smaller changes are rounding, and would only make times wobble.
+    if (Math.abs(offset - this.#offset) > 2) this.#offset = offset
+    return Math.round(time + this.#offset)
+  }
+}

@@ -1,3 +1,5 @@
+import { now } from './time.ts'
+
 /** Work is flushed top down, so that what an upper layer adds leaves in the same write. */
 export enum Phase { Records, Packets, Writes }
 
@@ -9,6 +11,9 @@ interface Task {
 /** Microtasks with no new work, after which a browser's turn counts as over. */
 const QUIET_TICKS = 6
 
+/** How long a loop that awaits our promises may keep sockets and timers waiting. */
+const SLICE_MS = 4
+
 const immediate = (globalThis as { setImmediate?: (run: () => void) => unknown }).setImmediate
 
 /** Defers work to the end of the current turn of the event loop, with no timer. */
@@ -16,6 +21,21 @@ export class Turn {
   readonly #phases: [Task[], Task[], Task[]] = [[], [], []]
   #armed = false
   #quiet = 0
+  #yieldedAt = now()
+  #yielding?: Promise<void>
+
+  /**
+   * Every promise of the API passes through this. It settles as `promise` does, but after a turn of the event loop if
+   * the last one that this saw is too long ago. Else a loop that blocks and awaits would never let the peer work.
+   */
+  readonly yieldIfDue = <T>(promise: Promise<T>): Promise<T> => {
+    if (now() - this.#yieldedAt < SLICE_MS) return promise
+    const turn = this.#yielding ??= nextTurn().then(() => {
+      this.#yielding = undefined
+      this.#yieldedAt = now()
+    })
+    return promise.finally(() => turn)
+  }
 
   /** Returns a function that has `run` run once in this turn, however often it is called. */
   task(phase: Phase, run: () => void): () => void {

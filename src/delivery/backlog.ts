@@ -1,13 +1,13 @@
-import { MiB } from '../base/limits.ts'
 import { Queue } from '../base/queue.ts'
-import { costOf } from '../routing/packet.ts'
-import type { Session } from '../membership/session.ts'
-import type { Spares } from './buffer-pool.ts'
+import { now } from '../base/time.ts'
+import type { Session } from '../membership/index.ts'
+import type { BufferPool } from './buffer-pool.ts'
 
-/** What may be under way to one peer on one channel. It also bounds what a slow peer leaves at its forwarders. */
-export const WINDOW_BYTES = 2 * MiB
 /** Losses of more names than this are counted together, under the empty name. */
-const MOST_LOST_NAMES = 1000
+export const MOST_LOST_NAMES = 1000
+/** What a batch costs beyond its body: in headers on the wire, and in objects while it waits. */
+export const WIRE_OVERHEAD = 48
+const MEMORY_OVERHEAD = 256
 
 /** Entries that were encoded once, for all of their recipients. */
 export interface Batch {
@@ -15,6 +15,8 @@ export interface Batch {
   body: Uint8Array
   /** The size of its largest payload. */
   readonly largest: number
+  /** From then on it is dropped rather than sent. */
+  readonly expiresAt: number
   signature?: Uint8Array
   /** Present while its buffer may be used again: the recipients that have yet to confirm it. */
   unconfirmed?: number
@@ -28,12 +30,18 @@ export class Backlog {
   readonly waiting = new Queue<Batch>()
   sentBytes = 0
   waitingBytes = 0
+  /** The serial of the last batch that was ever sent. */
+  newestSent = 0
+  /** Up to this serial, what is in `sent` has arrived and only waits for a slow reader. */
+  arrived = 0
   /** Entries that were dropped, by name, and a serial that this peer will not otherwise see, for saying so. */
   lost?: { counts: Map<string, number>, serial: number }
   /** Everything in `sent` has to leave again. */
   resend = false
-  /** Whether anything was confirmed since the last look. */
-  progressed = true
+  /** When the peer last showed progress, and when it was last asked to. */
+  progressAt = 0
+  probedAt = 0
+  #isSorted = true
 
   constructor(to: Session) {
     this.to = to
@@ -43,36 +51,56 @@ export class Backlog {
     return this.sentBytes + this.waitingBytes
   }
 
+  /** As `bytes`, without what is known to have arrived. */
+  get bytesInDoubt(): number {
+    return this.lastSent <= this.arrived ? this.waitingBytes + (this.lost === undefined ? 0 : WIRE_OVERHEAD) : this.bytes
+  }
+
   get lastSent(): number {
     return this.sent.at(this.sent.length - 1)?.serial ?? 0
   }
 
-  * batches(): Generator<Batch> {
-    for (const queue of [this.sent, this.waiting]) for (let i = 0; i < queue.length; i++) yield queue.at(i) as Batch
+  * batchesInDoubt(): Generator<Batch> {
+    for (const queue of [this.sent, this.waiting]) {
+      for (let i = 0; i < queue.length; i++) if ((queue.at(i) as Batch).serial > this.arrived) yield queue.at(i) as Batch
+    }
   }
 
+  /** A batch whose serial was reserved earlier takes its place in the order. */
   add(batch: Batch): void {
+    this.#isSorted &&= batch.serial > (this.waiting.at(this.waiting.length - 1)?.serial ?? 0)
     this.waiting.push(batch)
-    this.waitingBytes += costOf(batch.body)
+    this.waitingBytes += batch.body.length + MEMORY_OVERHEAD
+  }
+
+  nextWaiting(): Batch | undefined {
+    if (!this.#isSorted) {
+      const batches = Array.from({ length: this.waiting.length }, () => this.waiting.shift() as Batch)
+      for (const batch of batches.sort((a, b) => a.serial - b.serial)) this.waiting.push(batch)
+      this.#isSorted = true
+    }
+    return this.waiting.at(0)
   }
 
   takeWaiting(): Batch | undefined {
-    const batch = this.waiting.shift()
-    if (batch !== undefined) this.waitingBytes -= costOf(batch.body)
-    return batch
+    const batch = this.nextWaiting()
+    if (batch !== undefined) this.waitingBytes -= batch.body.length + MEMORY_OVERHEAD
+    return this.waiting.shift()
   }
 
   markSent(batch: Batch): void {
+    if (this.sent.length === 0) this.progressAt = now()
     this.sent.push(batch)
-    this.sentBytes += costOf(batch.body)
+    this.sentBytes += batch.body.length + WIRE_OVERHEAD
+    this.newestSent = batch.serial
   }
 
-  confirm(serial: number, spares: Spares): void {
+  confirm(serial: number, pool: BufferPool): void {
+    if ((this.sent.at(0)?.serial ?? Infinity) <= serial) this.progressAt = now()
     for (let batch = this.sent.at(0); batch !== undefined && batch.serial <= serial; batch = this.sent.at(0)) {
       this.sent.shift()
-      this.sentBytes -= costOf(batch.body)
-      this.progressed = true
-      if (batch.unconfirmed !== undefined && --batch.unconfirmed === 0) spares.give(batch.body)
+      this.sentBytes -= batch.body.length + WIRE_OVERHEAD
+      if (batch.unconfirmed !== undefined && --batch.unconfirmed === 0) pool.give(batch.body)
     }
   }
 

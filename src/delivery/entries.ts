@@ -1,5 +1,4 @@
-import type { Reader, TextCache, Writer } from '../base/bytes.ts'
-import { Lane } from '../link/lanes.ts'
+import { Reader, type TextCache, type Writer } from '../base/bytes.ts'
 
 /** What one peer can say to another. An entry of an unknown type is ignored. */
 export enum EntryType {
@@ -11,7 +10,7 @@ export enum EntryType {
   Open,
   /** Ends the request `id`, or with a `stamp` every request whose id is below it. */
   Cancel,
-  /** `stamp` more bytes of a stream may come. */
+  /** `stamp` more bytes of a stream may come. With a payload, items count as their size however small they are. */
   Credit,
   Result,
   Failure,
@@ -21,13 +20,21 @@ export enum EntryType {
   Stream,
   Item,
   End,
+  /** `stamp` is the origin's `now()`, or 0. `id` is 1 if it was published before the origin knew of the receiver. */
   Topic,
   /** `id` is the message's serial number, `stamp` its wall time, and `name` a broadcast's reach. */
   Message,
   /** `stamp` entries of this name were dropped, or an unknown number if it is 0. */
   Gap,
-  /** `id` is the value's version. */
-  Value
+  /** `id` is the value's version, and `stamp` is as for a topic. */
+  Value,
+  // The rest go only to peers of version 2.
+  /** The origin published this topic before it knew of the receiver, for the last time at `stamp`. */
+  Missed,
+  /** `stamp` is the origin's `now()`. */
+  Clock,
+  /** A member passes on to its spectator an entry from the peer `id`. The payload is that entry. */
+  Relayed
 }
 
 export interface Entry {
@@ -37,11 +44,6 @@ export interface Entry {
   readonly stamp: number
   readonly payload: Uint8Array
 }
-
-/** Entries on one channel arrive in order. Channels are independent, so that one can overtake another. */
-export enum Channel { Requests, LargeRequests, Replies, LargeReplies, Variables, Messages }
-
-export const LANES: readonly Lane[] = [Lane.Calls, Lane.Bulk, Lane.Calls, Lane.Bulk, Lane.Variables, Lane.Messages]
 
 /** All of an entry but its payload. */
 export function writeEntryHead(writer: Writer, { type, name, id, stamp, payload }: Entry): Writer {
@@ -56,4 +58,13 @@ export function readEntry(reader: Reader, names: TextCache): Entry {
     stamp: reader.count(),
     payload: reader.raw(reader.count())
   }
+}
+
+export function wrapRelayed(origin: number, entry: Entry, writer: Writer): Entry {
+  const payload = writeEntryHead(writer, entry).take(entry.payload)
+  return { type: EntryType.Relayed, name: '', id: origin, stamp: 0, payload }
+}
+
+export function unwrapRelayed({ payload }: Entry, names: TextCache): Entry {
+  return readEntry(new Reader(payload), names)
 }

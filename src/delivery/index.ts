@@ -1,3 +1,9 @@
-export { type Entry, EntryType, Channel } from './entries.ts'
+/** Batches from end to end: order, receipts, replay, gaps and pacing. */
+export { Channel } from '../routing/index.ts'
+export { type Channels, Delivery } from './delivery.ts'
+export { type Entry, EntryType, wrapRelayed } from './entries.ts'
+export { checkEntry } from './guest-rights.ts'
+export { OrderedMessages } from './ordered-messages.ts'
 export type { Outbox } from './outbox.ts'
+export { ReaderPacing } from './reader-pacing.ts'
 export { portableSigner, publicKeyOf, type Signer } from './signer.ts'

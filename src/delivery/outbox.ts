@@ -1,32 +1,34 @@
-import { NO_BYTES, TextCache, Writer } from '../base/bytes.ts'
+import { NO_BYTES } from '../base/bytes.ts'
 import { Emitter } from '../base/emitter.ts'
+import { now } from '../base/time.ts'
 import { Phase, type Turn } from '../base/turn.ts'
 import { fits } from '../codec/index.ts'
-import { Lane, LARGE_BYTES } from '../link/lanes.ts'
-import { MESSAGES } from '../link/permissions.ts'
-import { Backlog, type Batch, WINDOW_BYTES } from './backlog.ts'
-import type { LocalClock } from '../membership/clock.ts'
-import { type Channel, type Entry, EntryType, LANES, writeEntryHead } from './entries.ts'
+import { Lane } from '../link/index.ts'
+import type { LocalClock, Session } from '../membership/index.ts'
 import {
-  entriesOf,
+  type Channel,
+  LANES,
   MOST_HOPS,
   type Receipt,
   ReceiptKind,
-  signedContext,
-  type Target,
-  writeBodyHead
-} from '../routing/packet.ts'
-import type { Router } from '../routing/router.ts'
-import type { Session } from '../membership/session.ts'
+  type Router,
+  type Routes,
+  type Target
+} from '../routing/index.ts'
+import { Backlog, type Batch } from './backlog.ts'
+import { BatchWriter } from './batch-writer.ts'
+import { signedContext } from './body.ts'
+import { probeDelayOf, windowOf } from './budgets.ts'
+import type { Entry } from './entries.ts'
 import type { Signer } from './signer.ts'
-import { Spares } from './buffer-pool.ts'
 
 /** This many calls or replies leave before the end of their turn. */
 const HEAD_START = 32
 
 export interface OutboxInit {
   readonly self: Session
-  readonly router: Router
+  readonly routes: Routes
+  readonly router: Pick<Router, 'send' | 'sendReceipt'>
   readonly clock: LocalClock
   readonly signer: Signer
   readonly turn: Turn
@@ -34,63 +36,66 @@ export interface OutboxInit {
   onSent(): void
 }
 
-/**
- * The sending end of one channel. It packs entries into batches, keeps each until its recipients confirm it, and sends
- * again what a broken link lost.
- */
+/** What a peer has yet to confirm. */
+export interface Unconfirmed {
+  /** Topics and messages by name, as a gap would count them. */
+  readonly counts: Map<string, number>
+  /** It stopped without a direct message. Version 1 does not confirm its last ones, so there nobody knows. */
+  readonly hasDirectMessage: boolean
+}
+
+type Departures = Map<Batch, { targets: Target[], sign: boolean }>
+
+/** The sending end of one channel. It keeps each batch until its recipients confirm it, and sends again what was lost. */
 export class Outbox {
   /** `room`: this peer's backlog has shrunk. */
   readonly events = new Emitter<{ room: [Session] }>()
   readonly #channel: Channel
   readonly #init: OutboxInit
   readonly #replayBytes: number
+  readonly #batches: BatchWriter
   readonly #backlogs = new Map<Session, Backlog>()
   readonly #due = new Set<Backlog>()
-  readonly #writer = new Writer()
-  readonly #spares = new Spares()
-  readonly #names = new TextCache()
   readonly #flushSoon: () => void
-  #serial = 0
   #posted = 0
-  /** The recipients of the batch that is being written. */
-  #open?: readonly Session[]
-  #largest = 0
-  /** A payload above this is lost to one of them. It gets a batch of its own, so that it takes no other along. */
-  #limit = Infinity
 
   /** Past `replayBytes` of waiting batches, a peer loses the oldest and is told so. */
   constructor(channel: Channel, init: OutboxInit, replayBytes = Infinity) {
     this.#channel = channel
     this.#init = init
     this.#replayBytes = replayBytes
+    this.#batches = new BatchWriter(init.clock, (batch, to) => this.#onBatch(batch, to))
     this.#flushSoon = init.turn.task(Phase.Packets, () => {
       this.#posted = 0
       this.#flush()
     })
   }
 
-  /** Copies the payload before it returns. */
-  post(to: readonly Session[], entry: Entry): void {
-    const { payload } = entry
-    const writer = this.#writer
-    const isFull = writer.length + payload.length >= LARGE_BYTES - 1024 || !fits(payload.length, this.#limit)
-    if (isFull || !sameItems(to, this.#open)) {
-      this.#seal()
-      this.#open = to
-      this.#limit = to.reduce((least, { maxMessageBytes }) => Math.min(least, maxMessageBytes), Infinity)
-      this.#begin(++this.#serial, to)
-      this.#flushSoon()
-    }
-    if (payload.length > this.#largest) this.#largest = payload.length
-    writeEntryHead(writer, entry)
-    if (payload.length < LARGE_BYTES && fits(payload.length, this.#limit)) writer.raw(payload)
-    else this.#seal(payload)
-    if (++this.#posted === HEAD_START && LANES[this.#channel] === Lane.Calls) this.#sendAhead(to)
+  /** Copies the payload before it returns. What can go out of date gets batches that are small for its routes. */
+  post(to: readonly Session[], entry: Entry, expiresAt = Infinity, perishes = expiresAt !== Infinity): void {
+    const mostBytes = perishes ? to.reduce((least, session) => Math.min(least, this.window(session)), Infinity) / 4 : undefined
+    this.#batches.add(to, entry, expiresAt, mostBytes)
+    if (this.#posted++ === 0) this.#flushSoon()
+    if (this.#posted === HEAD_START && LANES[this.#channel] === Lane.Calls) this.#sendAhead(to)
   }
 
-  /** Tells a peer that entries of these names were never posted to it. A count of `Infinity` is an unknown one. */
-  postLoss(to: Session, counts: Iterable<[string, number]>): void {
-    for (const [name, count] of counts) this.post([to], gap(name, count))
+  /** A place in the order, for an entry whose recipient is not known yet. */
+  reserve(): number {
+    return this.#batches.reserve()
+  }
+
+  /** Posts an entry at its reserved place, or last if later ones have been sent to this peer. */
+  postAt(serial: number, to: Session, entry: Entry): void {
+    this.#batches.seal()
+    const backlog = this.#backlogOf(to)
+    if (backlog.newestSent > serial) return this.post([to], entry)
+    if (backlog.lost !== undefined) backlog.add(this.#takeGap(backlog))
+    this.#batches.add([to], entry, Infinity, undefined, serial)
+    this.#flushSoon()
+  }
+
+  window(to: Session): number {
+    return windowOf(this.#init.routes.to(to), this.#channel)
   }
 
   /** The bytes that this peer has yet to confirm. */
@@ -98,25 +103,37 @@ export class Outbox {
     return this.#backlogs.get(to)?.bytes ?? 0
   }
 
-  /** What all reachable peers, or just one, have yet to confirm. */
-  unconfirmedBytes(only?: Session): number {
-    let sum = this.#writer.length
-    for (const { to, bytes } of this.#backlogs.values()) if (to.route !== undefined && to === (only ?? to)) sum += bytes
+  /** When this peer last confirmed something, or said that it is still reading. */
+  progressAt(to: Session): number {
+    return this.#backlogs.get(to)?.progressAt ?? 0
+  }
+
+  /** What may not have arrived at the peers that count. */
+  bytesInDoubt(counts: (session: Session) => boolean): number {
+    let sum = this.#batches.openBytes
+    for (const backlog of this.#backlogs.values()) if (counts(backlog.to)) sum += backlog.bytesInDoubt
     return sum
   }
 
-  /** The names of the topics and messages that this peer has yet to confirm. */
-  unconfirmedNames(to: Session): string[] {
-    this.#seal()
+  recipientsInDoubt(): Session[] {
+    this.#batches.seal()
+    return [...this.#backlogs.values()].filter(({ bytesInDoubt }) => bytesInDoubt > 0).map(({ to }) => to)
+  }
+
+  unconfirmed(to: Session): Unconfirmed {
+    this.#batches.seal()
     const backlog = this.#backlogs.get(to)
-    const names = new Set(backlog?.lost?.counts.keys())
-    for (const batch of backlog?.batches() ?? []) for (const [name] of this.#tally(batch)) names.add(name)
-    return [...names]
+    const batches = [...backlog?.batchesInDoubt() ?? []]
+    const counts = new Map(backlog?.lost?.counts)
+    for (const batch of batches) {
+      for (const [name, count] of this.#batches.tally(batch)) counts.set(name, (counts.get(name) ?? 0) + count)
+    }
+    return { counts, hasDirectMessage: to.hasStopped && to.speaksV2 && batches.some((batch) => this.#batches.hasDirectMessage(batch)) }
   }
 
   /** Forgets what this peer has not confirmed. */
   drop(to: Session): void {
-    this.#seal()
+    this.#batches.seal()
     const backlog = this.#backlogs.get(to)
     if (backlog === undefined) return
     this.#backlogs.delete(to)
@@ -130,16 +147,19 @@ export class Outbox {
     if (backlog !== undefined) this.#schedule(backlog)
   }
 
-  /** Asks for receipts, of everyone or of those that have confirmed nothing lately. Says if any are outstanding. */
-  probe(everyone: boolean): boolean {
+  /** Asks for receipts: of the peers that `atOnce` picks, and of those whose are overdue. Says if any are outstanding. */
+  probe(atOnce: (session: Session) => boolean): boolean {
+    const time = now()
     let outstanding = false
     for (const backlog of this.#backlogs.values()) {
-      if (backlog.sent.length === 0 || backlog.to.route === undefined) continue
+      const route = backlog.sent.length === 0 ? undefined : this.#init.routes.to(backlog.to)
+      if (route === undefined) continue
       outstanding = true
-      if (everyone || !backlog.progressed) {
-        this.#init.router.sendReceipt(backlog.to, ReceiptKind.Probe, this.#channel, backlog.lastSent)
-      }
-      backlog.progressed = false
+      const isOverdue = time - Math.max(backlog.progressAt, backlog.probedAt) >= probeDelayOf(route)
+      const isStillLeaving = route.link.active.queuedIn(LANES[this.#channel] as Lane) > 0 && !route.isFast
+      if (!atOnce(backlog.to) && (!isOverdue || isStillLeaving)) continue
+      backlog.probedAt = time
+      this.#init.router.sendReceipt(backlog.to, ReceiptKind.Probe, this.#channel, backlog.lastSent)
     }
     return outstanding
   }
@@ -147,7 +167,8 @@ export class Outbox {
   onReceipt(from: Session, { kind, serial }: Receipt): void {
     const backlog = this.#backlogs.get(from)
     if (backlog === undefined) return
-    backlog.confirm(serial, this.#spares)
+    if (kind === ReceiptKind.Unread) Object.assign(backlog, { arrived: Math.min(serial, backlog.newestSent), progressAt: now() })
+    else backlog.confirm(serial, this.#batches.pool)
     backlog.resend ||= kind === ReceiptKind.Nack
     if (backlog.resend || backlog.waiting.length > 0 || backlog.lost !== undefined) this.#schedule(backlog)
     this.events.emit('room', from)
@@ -158,119 +179,92 @@ export class Outbox {
     this.#flushSoon()
   }
 
-  #begin(serial: number, to: readonly Session[]): Writer {
-    this.#largest = 0
-    const sole = to.length === 1 ? to[0]?.boot ?? 0 : 0
-    return writeBodyHead(this.#writer, { serial, clock: this.#init.clock.read(), sole })
+  #backlogOf(to: Session): Backlog {
+    let backlog = this.#backlogs.get(to)
+    if (backlog === undefined) this.#backlogs.set(to, backlog = new Backlog(to))
+    return backlog
   }
 
-  #seal(tail?: Uint8Array): void {
-    if (this.#open === undefined) return
-    const batch: Batch = { serial: this.#serial, body: this.#writer.take(), largest: this.#largest }
-    if (tail !== undefined) this.#append(batch, tail, this.#open)
-    for (const to of this.#open) {
-      let backlog = this.#backlogs.get(to)
-      if (backlog === undefined) this.#backlogs.set(to, backlog = new Backlog(to))
+  #onBatch(batch: Batch, recipients: readonly Session[]): void {
+    for (const to of recipients) {
+      const backlog = this.#backlogOf(to)
       backlog.add(batch)
-      if (to.route !== undefined || to === this.#init.self) this.#due.add(backlog)
-      if (to !== this.#init.self) this.#trim(backlog)
+      if (to.isReachable) this.#due.add(backlog)
+      if (backlog.waitingBytes > this.#replayBytes && to !== this.#init.self) this.#trim(backlog)
     }
-    this.#open = undefined
-  }
-
-  #append(batch: Batch, payload: Uint8Array, to: readonly Session[]): void {
-    const head = batch.body
-    batch.body = this.#spares.take(head.length + payload.length)
-    batch.body.set(head)
-    batch.body.set(payload, head.length)
-    // A guest could confirm early, and so be sent whatever fills the buffer next.
-    if (!to.some(({ info }) => info.guest)) batch.unconfirmed = to.length
   }
 
   /** The newest batch always stays, and so does as much as the next flush can send. */
   #trim(backlog: Backlog): void {
-    const sendable = backlog.to.route === undefined ? 0 : Math.max(0, WINDOW_BYTES - backlog.sentBytes)
+    const sendable = backlog.to.isReachable ? Math.max(0, this.window(backlog.to) - backlog.sentBytes) : 0
     while (backlog.waiting.length > 1) {
-      const excess = backlog.waitingBytes - (backlog.waiting.at(0)?.body.length ?? 0) - sendable - this.#replayBytes
-      const oldest = excess > 0 ? backlog.takeWaiting() : undefined
-      if (oldest === undefined) return
-      backlog.lose(oldest.serial, this.#tally(oldest))
+      if (backlog.waitingBytes - (backlog.nextWaiting()?.body.length ?? 0) - sendable <= this.#replayBytes) return
+      this.#loseOldest(backlog)
     }
   }
 
-  * #tally({ body }: Batch): Generator<[string, number]> {
-    for (const { type, name, stamp } of entriesOf(body, this.#names)) {
-      if (type === EntryType.Gap) yield [name, stamp || Infinity]
-      else if (type === EntryType.Topic) yield [name, 1]
-      else if (type === EntryType.Message) yield [MESSAGES, 1]
-    }
+  #loseOldest(backlog: Backlog): void {
+    const oldest = backlog.takeWaiting() as Batch
+    backlog.lose(oldest.serial, this.#batches.tally(oldest))
+  }
+
+  #takeGap(backlog: Backlog): Batch {
+    const { serial, counts } = backlog.lost as NonNullable<Backlog['lost']>
+    backlog.lost = undefined
+    return this.#batches.gapBatch(backlog.to, serial, counts)
   }
 
   /** Without this, two peers with many calls between them would take turns, each idle while the other works. */
   #sendAhead([to]: readonly Session[]): void {
-    const local = this.#backlogs.get(this.#init.self)
+    const route = to && this.#init.routes.to(to)
     // Delivering to this peer would run handlers in the middle of the user's call.
-    if (to?.route === undefined || (local?.bytes ?? 0) > 0) return
+    if (route === undefined || this.backlog(this.#init.self) > 0) return
     this.#flush()
-    to.route.flush()
+    route.link.flush()
   }
 
   #flush(): void {
-    this.#seal()
-    const leaving = new Map<Batch, { targets: Target[], sign: boolean }>()
+    this.#batches.seal()
+    const leaving: Departures = new Map()
     const due = [...this.#due]
     this.#due.clear()
-    for (const backlog of due) {
-      const { to } = backlog
-      this.#release(backlog, (batch, after) => {
-        const departure = leaving.get(batch) ?? { targets: [], sign: this.#init.self.profile.sign }
-        departure.targets.push({ boot: to.boot, after })
-        departure.sign ||= to.profile.sign
-        leaving.set(batch, departure)
-      })
-    }
+    for (const backlog of due) if (backlog.to.isReachable) this.#release(backlog, leaving)
     const departures = due.length > 1 ? [...leaving].sort(([a], [b]) => a.serial - b.serial) : leaving
     for (const [batch, { targets, sign }] of departures) this.#send(batch, targets, sign)
     if (leaving.size > 0) this.#init.onSent()
   }
 
-  /** Calls `leave` for each batch that may go to this peer now, in order. */
-  #release(backlog: Backlog, leave: (batch: Batch, after: number) => void): void {
+  /** Adds each batch that may go to this peer now, in order. */
+  #release(backlog: Backlog, leaving: Departures): void {
     const { to, sent } = backlog
-    if (to === this.#init.self) {
-      for (let batch = backlog.takeWaiting(); batch !== undefined; batch = backlog.takeWaiting()) leave(batch, 0)
-      return this.events.emit('room', to)
+    const leave = (batch: Batch, after: number): void => {
+      const departure = leaving.get(batch) ?? { targets: [], sign: this.#init.self.profile.sign }
+      departure.targets.push({ boot: to.boot, after })
+      departure.sign ||= to.profile.sign
+      leaving.set(batch, departure)
     }
-    if (to.route === undefined) return
     for (let i = 0; backlog.resend && i < sent.length; i++) {
       const batch = sent.at(i) as Batch
       // One copy may be confirmed while the other still waits on a link.
       batch.unconfirmed = undefined
-      leave(this.#fitting(batch, to), i === 0 ? 0 : sent.at(i - 1)?.serial ?? 0)
+      leave(this.#sendable(batch, to), i === 0 ? 0 : sent.at(i - 1)?.serial ?? 0)
     }
     backlog.resend = false
-    while (backlog.sentBytes < WINDOW_BYTES) {
-      const { lost } = backlog
-      const next = lost === undefined ? backlog.takeWaiting() : this.#lossBatch(to, lost.serial, lost.counts)
-      backlog.lost = undefined
+    const window = to === this.#init.self ? Infinity : this.window(to)
+    while (backlog.sentBytes < window) {
+      while (isExpired(backlog.nextWaiting())) this.#loseOldest(backlog)
+      const next = backlog.lost === undefined ? backlog.takeWaiting() : this.#takeGap(backlog)
       if (next === undefined) return
-      const batch = this.#fitting(next, to)
-      if (sent.length === 0) backlog.progressed = true
+      const batch = this.#sendable(next, to)
       leave(batch, backlog.lastSent)
       backlog.markSent(batch)
     }
   }
 
-  /** A batch that is above the limit of some peer on the way is replaced by word of its loss. */
-  #fitting(batch: Batch, to: Session): Batch {
-    return fits(batch.largest, to.maxMessageBytes) ? batch : this.#lossBatch(to, batch.serial, [...this.#tally(batch)])
-  }
-
-  #lossBatch(to: Session, serial: number, counts: Iterable<[string, number]>): Batch {
-    this.#seal()
-    const writer = this.#begin(serial, [to])
-    for (const [name, count] of counts) writeEntryHead(writer, gap(name, count))
-    return { serial, body: writer.take(), largest: 0 }
+  /** A batch that is too old, or above the limit of some peer on the way, is replaced by word of its loss. */
+  #sendable(batch: Batch, to: Session): Batch {
+    if (fits(batch.largest, to.maxMessageBytes) && !isExpired(batch)) return batch
+    return this.#batches.gapBatch(to, batch.serial, [...this.#batches.tally(batch)])
   }
 
   #send(batch: Batch, targets: Target[], sign: boolean): void {
@@ -282,13 +276,6 @@ export class Outbox {
   }
 }
 
-function gap(name: string, count: number): Entry {
-  return { type: EntryType.Gap, name, id: 0, stamp: count === Infinity ? 0 : count, payload: NO_BYTES }
-}
-
-function sameItems<T>(a: readonly T[], b: readonly T[] | undefined): boolean {
-  if (a === b) return true
-  if (a.length !== b?.length) return false
-  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false
-  return true
+function isExpired(batch: Batch | undefined): boolean {
+  return batch !== undefined && batch.expiresAt !== Infinity && now() > batch.expiresAt
 }

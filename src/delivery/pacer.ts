@@ -1,18 +1,23 @@
 import { KiB } from '../base/limits.ts'
-import { after, type Timer } from '../base/time.ts'
+import { after, now, type Timer } from '../base/time.ts'
 import { nextTurn } from '../base/turn.ts'
-import { WINDOW_BYTES } from './backlog.ts'
+import type { Session } from '../membership/index.ts'
+import type { Routes } from '../routing/index.ts'
+import { probeDelayOf } from './budgets.ts'
 import type { Outbox } from './outbox.ts'
-import type { Session } from '../membership/session.ts'
 
 const READY: Promise<void> = Promise.resolve()
-/** A loop that awaits each send lets sockets and timers run after this much. */
+/** A loop that awaits each send lets what it has sent leave after this much, so that the receiver works meanwhile. */
 const TURN_BYTES = 60 * KiB
 const ENTRY_BYTES = 32
 /** How long one peer may hold a sender back before the sender goes on without it. */
 const PATIENCE_MS = 500
 /** The same for the fastest recipient. It only has to make some progress, since waiting for it slows no one else. */
 const STALL_MS = 2000
+/** A sender that is held back goes on when this share of the bound is reached, so that it does not wait at once again. */
+const RESUME_SHARE = 0.85
+
+type Holding = 'all' | 'some' | undefined
 
 /**
  * Says when a sender may go on. It follows the fastest recipient, and waits briefly for one that is about to lose
@@ -20,25 +25,27 @@ const STALL_MS = 2000
  */
 export class Pacer {
   readonly #outbox: Outbox
-  readonly #highBytes: number
+  readonly #routes: Routes
+  readonly #replayBytes: number
   readonly #leftBehind = new WeakSet<Session>()
   /** By the recipients' boot ids. */
   readonly #waits = new Map<string, { promise: Promise<void>, check: () => void }>()
   #turnBytes = 0
   #turn?: Promise<void>
 
-  constructor(outbox: Outbox, replayBytes: number) {
+  constructor(outbox: Outbox, routes: Routes, replayBytes: number) {
     this.#outbox = outbox
-    this.#highBytes = WINDOW_BYTES + replayBytes / 2
+    this.#routes = routes
+    this.#replayBytes = replayBytes
     outbox.events.on('room', (session) => {
-      if (outbox.backlog(session) < WINDOW_BYTES / 2) this.#leftBehind.delete(session)
+      if (this.#leftBehind.has(session) && outbox.backlog(session) < outbox.window(session) / 2) this.#leftBehind.delete(session)
       this.recheck()
     })
   }
 
   /** Call it after posting `bytes` to `recipients`. Never rejects. */
   after(recipients: readonly Session[], bytes: number): Promise<void> {
-    if (this.#holdingBack(recipients, this.#highBytes) !== undefined) return this.#wait(recipients)
+    if (this.#holdingBack(recipients, 1) !== undefined) return this.#wait(recipients)
     this.#turnBytes += bytes + ENTRY_BYTES
     if (this.#turnBytes < TURN_BYTES) return READY
     return this.#turn ??= nextTurn().then(() => {
@@ -52,19 +59,24 @@ export class Pacer {
     for (const { check } of this.#waits.values()) check()
   }
 
-  #holdingBack(recipients: readonly Session[], highBytes: number): 'all' | 'some' | undefined {
+  #nearLoss(window: number, share: number): number {
+    return Math.max(window, (window + this.#replayBytes / 2) * share)
+  }
+
+  #holdingBack(recipients: readonly Session[], share: number): Holding {
     let counted = 0
     let full = 0
-    let high = 0
+    let nearLoss = 0
     for (const session of recipients) {
-      if (session.route === undefined) continue
+      if (!session.isReachable) continue
       const backlog = this.#outbox.backlog(session)
-      if (backlog > WINDOW_BYTES && this.#leftBehind.has(session)) continue
+      const window = this.#outbox.window(session)
+      if (backlog > window && this.#leftBehind.has(session)) continue
       counted++
-      if (backlog > WINDOW_BYTES) full++
-      if (backlog > highBytes) high++
+      if (backlog > window) full++
+      if (backlog > this.#nearLoss(window, share)) nearLoss++
     }
-    return counted > 0 && full === counted ? 'all' : high > 0 ? 'some' : undefined
+    return counted > 0 && full === counted ? 'all' : nearLoss > 0 ? 'some' : undefined
   }
 
   #wait(recipients: readonly Session[]): Promise<void> {
@@ -73,27 +85,34 @@ export class Pacer {
     if (waiting !== undefined) return waiting.promise
 
     const { promise, resolve } = Promise.withResolvers<void>()
-    const lowBytes = Math.max(WINDOW_BYTES, this.#highBytes * 0.85)
-    let state: 'all' | 'some' | undefined
+    const routes = recipients.flatMap((session) => this.#routes.to(session) ?? [])
+    const stallMs = Math.max(STALL_MS, ...routes.map((route) => 2 * probeDelayOf(route)))
+    const sentBytes = (): number => routes.reduce((sum, { link }) => sum + link.bytesSent, 0)
+    let state: Holding
     let timer: Timer | undefined
+    const arm = (): void => {
+      const [since, sent] = [now(), sentBytes()]
+      clearTimeout(timer)
+      timer = after(state === 'all' ? stallMs : PATIENCE_MS, () => {
+        // One large message is confirmed only as a whole, so progress is also judged by the link.
+        const isLeaving = sentBytes() > sent + KiB && routes.some(({ link }) => link.queuedBytes > 0)
+        const isMoving = isLeaving || recipients.some((session) => this.#outbox.progressAt(session) > since)
+        if (state === 'all' && isMoving) arm()
+        else giveUp()
+      })
+    }
     const giveUp = (): void => {
-      const bound = state === 'all' ? WINDOW_BYTES : lowBytes
-      // One large message is confirmed only as a whole, so progress is judged by the link.
-      if (state === 'all' && sentBytes() > sent + 16 * KiB && recipients.some(isQueued)) return arm()
-      for (const session of recipients) if (this.#outbox.backlog(session) > bound) this.#leftBehind.add(session)
+      for (const session of recipients) {
+        const window = this.#outbox.window(session)
+        const bound = state === 'all' ? window : this.#nearLoss(window, RESUME_SHARE)
+        if (this.#outbox.backlog(session) > bound) this.#leftBehind.add(session)
+      }
       state = undefined
       check()
     }
-    const sentBytes = (): number => recipients.reduce((sum, { route }) => sum + (route?.bytesSent ?? 0), 0)
-    let sent = 0
-    const arm = (): void => {
-      clearTimeout(timer)
-      sent = sentBytes()
-      timer = after(state === 'all' ? STALL_MS : PATIENCE_MS, giveUp)
-    }
     const check = (): void => {
       const before = state
-      state = this.#holdingBack(recipients, lowBytes)
+      state = this.#holdingBack(recipients, RESUME_SHARE)
       if (state !== undefined) return state === before ? undefined : arm()
       clearTimeout(timer)
       this.#waits.delete(key)
@@ -103,8 +122,4 @@ export class Pacer {
     check()
     return promise
   }
-}
-
-function isQueued({ route }: Session): boolean {
-  return (route?.queuedBytes ?? 0) > 0
 }

@@ -19,6 +19,8 @@ export interface Grant {
   readonly id: string
   readonly network: string
   readonly permissions: Permissions
+  /** Only the member that its holder is attached to knows of it. A member of version 1 sees an ordinary guest. */
+  readonly spectator: boolean
   readonly bytes: Uint8Array
 }
 
@@ -34,11 +36,24 @@ export interface Invite {
 export class MeshKeys {
   readonly #root: Uint8Array
   readonly #network: string
+  readonly #text?: string
 
   constructor(network: string, secret: string | Uint8Array = '') {
     this.#network = network
+    if (typeof secret === 'string') this.#text = secret
     const bytes = typeof secret === 'string' ? utf8(secret.normalize()) : secret
     this.#root = hmac(sha256, utf8(`pinet-mesh/1 ${network}`), bytes)
+  }
+
+  get hasSpaceAround(): boolean {
+    return this.#text !== this.#text?.trim()
+  }
+
+  /** The keys of this secret as it is often copied: with or without a space or a line break around it. */
+  nearMisses(): MeshKeys[] {
+    const core = this.#text?.trim() ?? ''
+    const texts = core === '' ? [] : [core, `${core}\n`, `${core}\r\n`, `${core}\r`, `${core} `, ` ${core}`]
+    return texts.map((text) => new MeshKeys(this.#network, text))
   }
 
   get memberKey(): Uint8Array {
@@ -53,9 +68,9 @@ export class MeshKeys {
     return ed25519.sign(transcript, prove(this.#root, 'signing'))
   }
 
-  invite(permissions: Permissions): string {
+  invite(permissions: Permissions, spectator = false): string {
     const codec = new Codec()
-    const grant = codec.encode([randomBytes(12), this.#network, checkPermissions(permissions)])
+    const grant = codec.encode([randomBytes(12), this.#network, checkPermissions(permissions), ...spectator ? [true] : []])
     if (grant.length > LARGEST_GRANT) {
       throw new PinetError('TOO_LARGE', `The permissions take more than ${LARGEST_GRANT} bytes. Use wildcards.`)
     }
@@ -71,9 +86,9 @@ export function prove(key: Uint8Array, purpose: string, data: Uint8Array = new U
 
 export function parseGrant(bytes: Uint8Array): Grant {
   const fields = new Codec().decode(bytes)
-  const [id, network, permissions] = isArray(fields) ? fields : []
+  const [id, network, permissions, spectator] = isArray(fields) ? fields : []
   if (!isBytes(id, 12) || typeof network !== 'string') throw malformed('a bad grant')
-  return { id: bytesToHex(id), network, permissions: checkPermissions(permissions), bytes }
+  return { id: bytesToHex(id), network, permissions: checkPermissions(permissions), spectator: spectator === true, bytes }
 }
 
 export function parseInvite(input: unknown): Invite {

@@ -7,19 +7,28 @@ import type { Address } from './address.ts'
 import { DialledSelf } from './dial-errors.ts'
 import type { Motive } from './handshake.ts'
 import type { Link } from './link.ts'
+import type { Path } from './path.ts'
 import type { Links } from './links.ts'
 import { redialAfter, STABLE_MS } from './redial.ts'
 import { isRefusal } from './refusal.ts'
 
+/** An address that the user gave. */
+export interface GivenAddress extends Address {
+  /** Its path carries only probes while any other route to that peer works. */
+  readonly standby?: boolean
+}
+
 interface Target {
-  readonly address: Address
+  readonly address: GivenAddress
   /** False until the first success for an address from `connect()`, which is dropped if that fails. */
   kept: boolean
   attempts: number
   /** Calls of `connect` that wait for it. */
   waiting: number
   readonly dropped: AbortController
-  /** The neighbour that it led to. While any link to that one is up, there is nothing to dial. */
+  /** The path that it led to. */
+  path?: Path
+  /** The neighbour that it last led to. */
   boot?: number
   linkedAt: number
   dialling?: Promise<Link>
@@ -27,7 +36,7 @@ interface Target {
   error?: PinetError
 }
 
-/** Keeps a link to each address that the user gave, for ever. */
+/** Keeps a path to each address that the user gave, for ever. */
 export class Dialer {
   readonly events = new Emitter<{ failed: [] }>()
   readonly #targets = new Map<string, Target>()
@@ -42,10 +51,9 @@ export class Dialer {
     this.#reporter = reporter
     this.#prepare = prepare
     this.#hook = hook
-    links.events.on('close', ({ remote: { boot } }, reason) => {
-      if (links.to(boot) !== undefined) return
+    links.events.on('pathClose', ({ remote: { boot } }, reason) => {
       for (const target of this.#targets.values()) {
-        if (target.boot !== boot) continue
+        if (target.path?.remote.boot !== boot || this.#linkOf(target) !== undefined) continue
         if (now() - target.linkedAt > STABLE_MS) target.attempts = 0
         this.#retry(target, reason)
       }
@@ -54,7 +62,7 @@ export class Dialer {
 
   /** Why each address that has no link has none. */
   get failures(): PinetError[] {
-    return [...this.#targets.values()].flatMap(({ error }) => error ?? [])
+    return [...this.#targets.values()].flatMap(({ error, boot = 0 }) => this.#links.to(boot) ? [] : error ?? [])
   }
 
   /** Whether there are addresses, and every one of them has turned this peer away. */
@@ -63,16 +71,16 @@ export class Dialer {
   }
 
   /** Resolves when the first attempt has ended, either way. */
-  async keep(address: Address): Promise<void> {
+  async keep(address: GivenAddress): Promise<void> {
     const target = this.#target(address)
     target.kept = true
     await this.#dial(target, 'kept').catch(() => {})
   }
 
   /** Call `giveUp` when the wait is over. If nobody else waits for a new address, its link is not wanted any more. */
-  connect(address: Address): { linked: Promise<Link>, giveUp: () => void } {
+  connect(address: GivenAddress): { linked: Promise<Link>, giveUp: () => void } {
     const target = this.#target(address)
-    const link = target.boot === undefined ? undefined : this.#links.to(target.boot)
+    const link = this.#linkOf(target)
     target.waiting++
     return {
       linked: link === undefined ? this.#dial(target, 'asked') : Promise.resolve(link),
@@ -88,7 +96,7 @@ export class Dialer {
   }
 
   /** Skips the current waits, as when the network has just come back. */
-  hurry(): void {
+  redialNow(): void {
     for (const target of this.#targets.values()) if (target.timer !== undefined) this.#redial(target)
   }
 
@@ -96,11 +104,17 @@ export class Dialer {
     for (const target of this.#targets.values()) this.#drop(target)
   }
 
-  #target(address: Address): Target {
+  #target(address: GivenAddress): Target {
     const target = this.#targets.get(address.url) ??
       { address, kept: false, attempts: 0, waiting: 0, linkedAt: 0, dropped: new AbortController() }
     this.#targets.set(address.url, target)
     return target
+  }
+
+  /** Version 1 keeps one connection for each neighbour, so there any link will do. */
+  #linkOf({ path }: Target): Link | undefined {
+    const isUp = path !== undefined && (path.reason === undefined || path.remote.version === 1)
+    return isUp ? this.#links.to(path.remote.boot) : undefined
   }
 
   #dial(target: Target, motive: Motive): Promise<Link> {
@@ -111,9 +125,11 @@ export class Dialer {
 
   async #attempt(target: Target, motive: Motive): Promise<Link> {
     try {
-      const link = await this.#prepared(await this.#links.dial(target.address, motive, target.dropped.signal))
-      Object.assign(target, { boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
-      if (this.#links.to(link.remote.boot) === undefined) throw await link.closed
+      const { address, dropped: { signal } } = target
+      const dialled = await this.#links.dial(address, { motive, standby: address.standby }, signal)
+      const link = await this.#prepared(dialled.link)
+      Object.assign(target, { path: dialled.path, boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
+      if (this.#linkOf(target) === undefined) throw dialled.path.reason
       return link
     } catch (thrown) {
       const error = toPinetError(thrown, 'UNREACHABLE')
@@ -138,7 +154,7 @@ export class Dialer {
   #retry(target: Target, error: PinetError): void {
     if (this.#targets.get(target.address.url) !== target) return
     const isNew = error.code !== target.error?.code
-    target.boot = undefined
+    target.path = undefined
     target.error = error
     if (isNew && (isRefusal(error) || error.code === 'OVERLOADED')) this.#reporter.error(error)
     else this.#reporter.debug(error.message)

@@ -1,22 +1,32 @@
-import type { Stream } from '@libp2p/interface'
-import { type LengthPrefixedStream, lpStream } from '@libp2p/utils'
 import { ed25519 } from '@noble/curves/ed25519.js'
 import { equalBytes } from '@noble/curves/utils.js'
 import { randomBytes } from '@noble/hashes/utils.js'
-import { utf8 } from '../base/bytes.ts'
+import { utf8, Writer } from '../base/bytes.ts'
 import { isBytes, isObject } from '../base/checks.ts'
 import { malformed, PinetError } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
+import { now } from '../base/time.ts'
 import { Codec } from '../codec/index.ts'
+import type { BufferedPipe } from '../transport/index.ts'
 import { type Grant, type Invite, MeshKeys, parseGrant, prove } from './credentials.ts'
+import { FRAMING_2 } from './framing.ts'
 import { refusalFrom, refusalOf } from './refusal.ts'
 
 const LARGEST_STEP = 6 * KiB
+/** A neighbour cannot ask for keepalives more often than this allows. */
+const LEAST_DEAD_AFTER_MS = 100
+const SPACE_HINT = 'has a space or a line break around it, which counts as part of it. Trim it.'
 
-/** Why a peer dials: a user's `connect()`, an address that it keeps or has heard of, or discovery. */
-export type Motive = 'asked' | 'kept' | 'found'
+/** Why a peer dials: a user's `connect()`, an address that it keeps, one that it has heard of, or discovery. */
+export type Motive = 'asked' | 'kept' | 'heard' | 'found'
+
+export interface DialOptions {
+  readonly motive: Motive
+  readonly standby?: boolean
+}
 
 type Admit = (remote: Remote, asked: boolean) => void
+type Step = Record<string, unknown>
 
 /** This end of every handshake. */
 export interface Local {
@@ -26,15 +36,22 @@ export interface Local {
   /** Random for each start of the peer. */
   readonly salt: Uint8Array
   readonly inflates: boolean
+  readonly version: 1 | 2
+  readonly deadAfterMs: number
 }
 
-/** The other end, once it has proved itself. */
+/** The other end of one connection, once it has proved itself, and what the two agreed. */
 export interface Remote {
   readonly id: string
   readonly boot: number
   /** Present for a guest. */
   readonly grant?: Grant
   readonly inflates: boolean
+  readonly version: 1 | 2
+  readonly deadAfterMs?: number
+  readonly standby: boolean
+  /** No user gave the address: the dialler heard of it or discovered it. */
+  readonly automatic: boolean
 }
 
 /** Names one run of one peer in 48 bits. It is a hash of the id, so that no guest can choose another peer's. */
@@ -42,105 +59,152 @@ export function bootId(id: string, salt: Uint8Array): number {
   return prove(salt, 'boot', utf8(id)).subarray(0, 6).reduce((value, byte) => value * 256 + byte, 0)
 }
 
-/** Admission over a fresh stream. docs/protocol.md lists the five steps. */
+export interface HandshakeInit {
+  readonly pipe: BufferedPipe
+  readonly local: Local
+  readonly remoteId: string
+  readonly signal: AbortSignal
+  /** On a direct connection it takes one round trip. On a stream it takes the five steps that version 1 knows. */
+  readonly isShort: boolean
+}
+
+/** Admission over a fresh connection. docs/protocol.md lists the steps. */
 export class Handshake {
   /** The dialler came by discovery, so meeting another network is no mistake. */
   wasFound = false
-  readonly #steps: LengthPrefixedStream
+  /** How long the last answer took. */
+  answerMs = 0
+  readonly #init: HandshakeInit
   readonly #codec = new Codec()
-  readonly #local: Local
-  readonly #remoteId: string
-  readonly #signal: AbortSignal
-  readonly #dialling: boolean
 
-  constructor(stream: Stream, local: Local, remoteId: string, signal: AbortSignal) {
-    this.#steps = lpStream(stream, { maxDataLength: LARGEST_STEP })
-    this.#local = local
-    this.#remoteId = remoteId
-    this.#signal = signal
-    this.#dialling = stream.direction === 'outbound'
+  constructor(init: HandshakeInit) {
+    this.#init = init
   }
 
-  /** `onProved` runs before the other side may send in bulk. */
-  async dial(motive: Motive, onProved: () => void): Promise<Remote> {
-    const { id, network, credentials, salt, inflates } = this.#local
+  /** `onProved` runs before the other side may send in bulk, or as soon as it has begun to. */
+  async dial(options: DialOptions, onProved: () => void): Promise<Remote> {
+    const { local: { id, network, credentials }, remoteId, isShort } = this.#init
     const nonce = randomBytes(32)
-    await this.#write({ nonce, network: prove(nonce, 'network', utf8(network)), motive })
-    const transcript = this.#transcript(id, this.#remoteId, nonce, (await this.#read()).nonce)
+    const hello = { nonce, network: prove(nonce, 'network', utf8(network)), motive: options.motive }
+    if (!isShort) this.#write(hello)
+    const transcript = this.#transcript(id, remoteId, nonce, isShort ? undefined : (await this.#readAnswer()).nonce)
     const member = credentials instanceof MeshKeys
     const proof = prove(member ? credentials.memberKey : credentials.key, 'dialler', transcript)
-    await this.#write({ proof, grant: member ? null : credentials.grant.bytes, salt, inflates })
+    const claim = { proof, grant: member ? null : credentials.grant.bytes, ...this.#terms() }
+    this.#write({ ...isShort && hello, ...claim, ...options.standby === true && { standby: true } })
 
-    const welcome = await this.#read()
+    const welcome = await this.#readAnswer()
     const proved = member
       ? isProof(welcome.proof, prove(credentials.memberKey, 'acceptor', transcript))
       : isBytes(welcome.proof, 64) && ed25519.verify(welcome.proof, transcript, credentials.meshPublicKey)
     if (!proved) throw new PinetError('BAD_SECRET', 'it did not prove that it knows the secret.')
-    const remote = this.#remote(welcome)
+    const remote = this.#remote(welcome, { ...options })
     onProved()
-    await this.#write({})
-    this.#steps.unwrap()
+    if (!isShort) this.#write({})
     return remote
   }
 
   /** `admit` may throw a refusal of its own, which is told only to a peer that has proved itself. */
   async accept(admit: Admit): Promise<Remote> {
-    const { remote, welcome } = await this.#examine(admit).catch(async (thrown: unknown) => {
-      if (thrown instanceof PinetError) await this.#write({ refused: refusalOf(thrown) }).catch(() => {})
+    const { remote, welcome } = await this.#examine(admit).catch((thrown: unknown) => {
+      if (thrown instanceof PinetError) this.#refuse(thrown)
       throw thrown
     })
-    // From here on the dialler reads segments, so a failure can only close the stream.
-    await this.#write(welcome)
-    await this.#read()
-    this.#steps.unwrap()
+    // From here on the dialler reads segments, so a failure can only close the connection.
+    this.#write(welcome)
+    if (!this.#init.isShort) await this.#read()
     return remote
   }
 
-  async #examine(admit: Admit): Promise<{ remote: Remote, welcome: Record<string, unknown> }> {
-    const { id, network, credentials: keys, salt, inflates } = this.#local
+  async #examine(admit: Admit): Promise<{ remote: Remote, welcome: Step }> {
+    const { local: { id, network, credentials: keys }, remoteId, isShort } = this.#init
     if (!(keys instanceof MeshKeys)) throw new PinetError('DENIED', 'a guest accepts no links. Connect to a member.')
     const hello = await this.#read()
     this.wasFound = hello.motive === 'found'
-    const nonce = randomBytes(32)
-    const transcript = this.#transcript(this.#remoteId, id, hello.nonce, nonce)
+    const nonce = isShort ? undefined : randomBytes(32)
+    const transcript = this.#transcript(remoteId, id, hello.nonce, nonce)
     if (!isBytes(hello.nonce) || !isProof(hello.network, prove(hello.nonce, 'network', utf8(network)))) {
       throw new PinetError('WRONG_NETWORK', 'the two peers are on different networks. Give both the same `network`.')
     }
-    await this.#write({ nonce })
+    if (!isShort) this.#write({ nonce })
 
-    const claim = await this.#read()
+    const claim = isShort ? hello : await this.#read()
     const grant = isBytes(claim.grant) ? claim.grant : undefined
-    if (!isProof(claim.proof, prove(grant ? keys.guestKey(grant) : keys.memberKey, 'dialler', transcript))) {
-      throw new PinetError('BAD_SECRET', grant
-        ? 'the invite was not made with this mesh\'s secret. Ask a member for a new one.'
+    const proves = (key: Uint8Array): boolean => isProof(claim.proof, prove(key, 'dialler', transcript))
+    if (grant !== undefined && !proves(keys.guestKey(grant))) {
+      throw new PinetError('BAD_SECRET', 'the invite was not made with this mesh\'s secret. Ask a member for a new one.')
+    }
+    if (grant === undefined && !proves(keys.memberKey)) {
+      throw new PinetError('BAD_SECRET', keys.nearMisses().some(({ memberKey }) => proves(memberKey))
+        ? `the two secrets differ only by whitespace: one ${SPACE_HINT}`
         : 'the two peers have different secrets, or one has none. Give both the same `secret`.')
     }
-    const remote = { ...this.#remote(claim), grant: grant && parseGrant(grant) }
+    const remote = { ...this.#remote(claim, { ...claim, motive: hello.motive }), grant: grant && parseGrant(grant) }
     admit(remote, hello.motive === 'asked')
     const proof = grant ? keys.signForGuest(transcript) : prove(keys.memberKey, 'acceptor', transcript)
-    return { remote, welcome: { proof, salt, inflates } }
+    return { remote, welcome: { proof, ...this.#terms() } }
   }
 
-  /** Both ids are the ones that Noise authenticated, so a proof is useless on any other connection. */
+  /** Both ids are the ones that Noise authenticated, so a proof is useless to any other peer or for any other. */
   #transcript(dialler: string, acceptor: string, first: unknown, second: unknown): Uint8Array {
-    if (!isBytes(first, 32) || !isBytes(second, 32)) throw malformed('a bad nonce')
-    return this.#codec.encode([this.#local.network, dialler, acceptor, first, second])
+    const { local, isShort } = this.#init
+    if (!isBytes(first, 32) || !(isShort || isBytes(second, 32))) throw malformed('a bad nonce')
+    return this.#codec.encode([local.network, dialler, acceptor, first, second ?? null])
   }
 
-  #remote({ salt, inflates }: Record<string, unknown>): Remote {
+  #terms(): Step {
+    const { salt, inflates, version, deadAfterMs } = this.#init.local
+    return { salt, inflates, version, deadAfterMs }
+  }
+
+  #remote({ salt, inflates, version, deadAfterMs }: Step, { motive, standby }: Step): Remote {
+    const { remoteId: id, local } = this.#init
     if (!isBytes(salt, 16)) throw malformed('a bad salt')
-    return { id: this.#remoteId, boot: bootId(this.#remoteId, salt), inflates: inflates === true }
+    return {
+      id,
+      boot: bootId(id, salt),
+      inflates: inflates === true,
+      version: typeof version === 'number' && version >= 2 ? local.version : 1,
+      deadAfterMs: typeof deadAfterMs === 'number' && deadAfterMs > 0 ? Math.max(deadAfterMs, LEAST_DEAD_AFTER_MS) : undefined,
+      standby: standby === true,
+      automatic: motive === 'heard' || motive === 'found'
+    }
   }
 
-  async #write(step: Record<string, unknown>): Promise<void> {
-    await this.#steps.write(this.#codec.encode(step), { signal: this.#signal })
+  #refuse(reason: PinetError): void {
+    try {
+      this.#write({ refused: refusalOf(reason) })
+    } catch {
+      // It has gone already.
+    }
   }
 
-  async #read(): Promise<Record<string, unknown>> {
-    const step = this.#codec.decode((await this.#steps.read({ signal: this.#signal })).subarray())
+  #write(step: Step): void {
+    const bytes = this.#codec.borrow(step)
+    this.#init.pipe.write(new Writer().count(bytes.length).take(bytes))
+  }
+
+  /** Only an acceptor refuses. A stranger that dials must not get to write this peer's errors. */
+  async #readAnswer(): Promise<Step> {
+    const askedAt = now()
+    const step = await this.#read()
+    this.answerMs = now() - askedAt
+    if (step.refused === undefined) return step
+    const { credentials } = this.#init.local
+    const refusal = refusalFrom(step.refused)
+    const isSuspect = refusal.code === 'BAD_SECRET' && credentials instanceof MeshKeys && credentials.hasSpaceAround
+    if (!isSuspect || refusal.message.includes(SPACE_HINT)) throw refusal
+    throw new PinetError('BAD_SECRET', `${refusal.message} Mind the whitespace: this peer's secret ${SPACE_HINT}`)
+  }
+
+  async #read(): Promise<Step> {
+    const { pipe, signal } = this.#init
+    const header = FRAMING_2.headerReader()
+    let length = -1
+    for (let bytes = 0; length < 0 && bytes < 2; bytes++) length = header.push((await pipe.read(1, signal))[0] ?? 0)
+    if (length < 0 || length > LARGEST_STEP) throw new Error('A step of the handshake is too long')
+    const step = this.#codec.decode(await pipe.read(length, signal))
     if (!isObject(step)) throw malformed('a bad handshake')
-    // Only an acceptor refuses. A stranger that dials must not get to write this peer's errors.
-    if (step.refused !== undefined && this.#dialling) throw refusalFrom(step.refused)
     return step
   }
 }

@@ -1,20 +1,11 @@
-import type { Stream, StreamMessageEvent } from '@libp2p/interface'
-import { Uint8ArrayList } from 'uint8arraylist'
-import { NO_BYTES, Reader, Writer } from '../base/bytes.ts'
-import { malformed, PinetError, toPinetError } from '../base/errors.ts'
+import { PinetError } from '../base/errors.ts'
 import { KiB, type Limits, MiB } from '../base/limits.ts'
 import { now } from '../base/time.ts'
-import { Phase, type Turn } from '../base/turn.ts'
-import { Codec } from '../codec/index.ts'
-import type { Deframer } from './deframer.ts'
+import { Failover } from './failover.ts'
 import type { Remote } from './handshake.ts'
-import { Heartbeat } from './heartbeat.ts'
 import { Lane } from './lanes.ts'
-import { refusalFrom, refusalOf } from './refusal.ts'
-import { type Compression, createSegmentReader, SegmentWriter } from './segments.ts'
-import { CONFIRM_BYTES } from './window.ts'
-
-enum Signal { Confirm, Ping, Pong, Goodbye }
+import type { Meter } from './meter.ts'
+import { type Carrier, notReading, Path, type PathContext, type PathOwner } from './path.ts'
 
 const LARGEST_SIGNAL = 4 * KiB
 export const LARGEST_RECORD = 32 * MiB
@@ -23,121 +14,182 @@ export const LARGEST_GUEST_RECORD = 4 * MiB
 export const ENVELOPE_BYTES = 128 * KiB
 
 /** What all links of one peer share. */
-export interface LinkContext {
+export interface LinkContext extends PathContext {
   readonly limits: Limits
-  readonly deadAfterMs: number
-  readonly turn: Turn
-  readonly compression?: Compression
-  readonly totals: { bytesSent: number, bytesReceived: number }
-  /** What this throws closes the link. */
-  onFrame(link: Link, lane: Lane, frame: Uint8Array): void
-  onClose(link: Link, reason: PinetError, local: boolean): void
+  /** What this throws closes the path. */
+  onFrame(link: Link, lane: Lane, frame: Uint8Array, path: Path): void
+  /** Traffic has moved to another path. Packets on the one before may be lost. */
+  onMove(link: Link): void
+  /** The neighbour had given this link up, and begins afresh on a new path. */
+  onRestart(link: Link): void
+  onPathClose(link: Link, path: Path, reason: PinetError, local: boolean): void
 }
 
-/** The libp2p side of a link. */
-export interface Carrier {
-  readonly stream: Stream
-  readonly direction: 'inbound' | 'outbound'
-  readonly address: string
-  /** Tells the connection's guard that its bytes are reaching the link. */
-  onBytes(): void
-  /** Closes what the link ran on, within a bounded time. */
-  release(): Promise<void>
+/** Supplies the lane of variables at the last moment, so that what leaves is the newest. */
+export interface ValueSource {
+  /** Queues up to about `room` bytes on the path. With no room, it learns that values are waiting. */
+  pull(path: Path, room: number): void
 }
 
-/** One admitted stream to one neighbour: frames in lanes, one write a turn, and a heartbeat. */
+type State = { is: 'open', active: Path } | { is: 'closed', last: Path, reason: PinetError }
+
+/** One neighbour, over one or more paths. Traffic takes the best, and the layers above see one link. */
 export class Link {
+  readonly number: number
   readonly remote: Remote
-  readonly carrier: Carrier
   /** Resolves with the reason, and never rejects. */
   readonly closed: Promise<PinetError>
-  roundTripMs?: number
-  bytesSent = 0
-  bytesReceived = 0
+  readonly paths: Path[] = []
+  values?: ValueSource
+  /** Set by routing: the neighbour can also be reached through other peers. */
+  hasDetour = false
+  /** Set by routing: it is on standby, and another route works. */
+  isResting = false
 
   readonly #context: LinkContext
-  readonly #out: SegmentWriter
-  readonly #in: Deframer
-  readonly #heartbeat: Heartbeat
-  readonly #writer = new Writer()
-  readonly #flushSoon: () => void
+  readonly #failover = new Failover()
+  readonly #owner: PathOwner
   readonly #resolveClosed: (reason: PinetError) => void
-  #confirmed = 0
-  #open = true
+  readonly #ended = { bytesSent: 0, bytesReceived: 0 }
+  #state: State
+  #theirNumber?: number
 
-  constructor(remote: Remote, carrier: Carrier, context: LinkContext) {
+  constructor(number: number, remote: Remote, carrier: Carrier, context: LinkContext) {
+    this.number = number
     this.remote = remote
-    this.carrier = carrier
     this.#context = context
-    const { promise, resolve } = Promise.withResolvers<PinetError>()
-    this.closed = promise
-    this.#resolveClosed = resolve
-    this.#out = new SegmentWriter(remote.inflates ? context.compression : undefined)
-    this.#in = createSegmentReader((lane) => this.#largestFrame(lane), context.compression, (lane, frame) => {
-      if (!this.#open) return
-      if (lane === Lane.Link) this.#onSignal(new Reader(frame))
-      else context.onFrame(this, lane, frame)
-    })
-    this.#flushSoon = context.turn.task(Phase.Writes, () => this.flush())
-    this.#heartbeat = new Heartbeat(context.deadAfterMs, () => this.#ping(), (silentMs) => {
-      this.close(new PinetError('PEER_LOST', `The link was silent for ${Math.round(silentMs)} ms.`))
-    })
-
-    const lost = (): void => this.#end(new PinetError('PEER_LOST', 'The connection closed.'), false)
-    carrier.stream.addEventListener('message', this.#onMessage)
-    carrier.stream.addEventListener('drain', this.#flushSoon)
-    carrier.stream.addEventListener('close', lost)
-    carrier.stream.addEventListener('remoteCloseWrite', lost)
-    if (carrier.stream.status !== 'open') queueMicrotask(lost)
-    this.#ping()
+    ;({ promise: this.closed, resolve: this.#resolveClosed } = Promise.withResolvers<PinetError>())
+    const hasAlternative = (): boolean => this.hasDetour || this.paths.length > 1
+    this.#owner = {
+      get hasAlternative() { return hasAlternative() },
+      largestFrame: (lane) => this.#largestFrame(lane),
+      onFrame: (path, lane, frame) => this.#onFrame(path, lane, frame),
+      onLinkNumber: (path, number) => this.#onLinkNumber(path, number),
+      pullValues: (path, room) => path === this.active && this.values?.pull(path, room),
+      onClose: (path, reason, local) => this.#onClose(path, reason, local)
+    }
+    this.#state = { is: 'open', active: this.addPath(remote, carrier) }
   }
 
   get isOpen(): boolean {
-    return this.#open
+    return this.#state.is === 'open'
+  }
+
+  /** The path that carries the traffic, or that did last. */
+  get active(): Path {
+    return this.#state.is === 'open' ? this.#state.active : this.#state.last
+  }
+
+  get meter(): Meter {
+    return this.active.meter
+  }
+
+  /** No path answers, or the best has only just begun to again. */
+  get isFailing(): boolean {
+    return !this.#failover.isGood(this.active)
   }
 
   get queuedBytes(): number {
-    return this.#out.memory
+    return this.active.queuedBytes
+  }
+
+  get bytesSent(): number {
+    return this.paths.reduce((sum, path) => sum + path.window.sent, this.#ended.bytesSent)
+  }
+
+  get bytesReceived(): number {
+    return this.paths.reduce((sum, path) => sum + path.bytesReceived, this.#ended.bytesReceived)
+  }
+
+  /** Call `greet` and `read` on the result. */
+  addPath(remote: Remote, carrier: Carrier): Path {
+    // A neighbour often dials again because it has found the other paths dead.
+    for (const other of this.paths) other.ping()
+    const path = new Path(remote, carrier, this.#context, this.#owner)
+    this.paths.push(path)
+    return path
   }
 
   /** Queues one frame. Returns false if there is no room: the layer above sends it again. */
-  send(lane: Lane, head: Uint8Array, body: Uint8Array = NO_BYTES): boolean {
-    if (!this.#open) return false
+  send(lane: Lane, head: Uint8Array, body?: Uint8Array): boolean {
+    if (this.#state.is !== 'open') return false
+    const path = this.#state.active
     const { maxQueueBytes } = this.#context.limits
-    const queue = this.#out.lane(lane)
     // Each lane has its share, so that a flood in one leaves room in the others.
-    if (queue.memory > maxQueueBytes / 2 || (lane > Lane.Calls && this.#out.memory > maxQueueBytes)) {
-      // Nothing sends signals or records again, so losing one loses the link.
-      if (lane < Lane.Calls) this.#end(new PinetError('OVERLOADED', 'The neighbour has stopped reading.'), true)
+    if (path.queuedIn(lane) > maxQueueBytes / 2 || (lane > Lane.Calls && path.queuedBytes > maxQueueBytes)) {
+      // Nothing above sends records again, so losing one loses the link.
+      if (lane === Lane.Records) this.close(notReading())
       return false
     }
-    queue.push(head, body)
-    this.#flushSoon()
+    path.send(lane, head, body, lane === Lane.Records ? () => this.send(lane, head, body) : undefined)
     return true
   }
 
-  /** Asks for a prompt sign of life, and closes the link if none comes. */
+  /** Writes what is queued now. It happens by itself at the end of the turn. */
+  flush(): void {
+    this.active.flush()
+  }
+
+  /** Hands back the values that are under way, for another route. */
+  takeBackValues(): void {
+    this.active.giveUpOn((lane) => lane === Lane.Variables)
+  }
+
+  /** Asks for a prompt sign of life, and closes each path that gives none. */
   suspect(): void {
-    this.#heartbeat.suspect()
+    for (const path of this.paths) path.suspect()
   }
 
   /** Tells the neighbour why, after whatever can still leave at once. */
   close(reason: PinetError): void {
-    if (!this.#open) return
-    this.flush()
-    this.send(Lane.Link, this.#writer.byte(Signal.Goodbye).take(), new Codec().encode(refusalOf(reason)))
-    this.flush()
-    this.#end(reason, true)
+    const { active } = this
+    for (const path of this.paths.filter((other) => other !== active)) path.close(reason)
+    active.close(reason)
   }
 
-  #end(reason: PinetError, local: boolean): void {
-    if (!this.#open) return
-    this.#open = false
-    this.#heartbeat.stop()
-    this.#out.clear()
-    this.carrier.stream.removeEventListener('message', this.#onMessage)
-    this.#context.onClose(this, reason, local)
-    this.#resolveClosed(reason)
+  tick(elapsedMs: number): void {
+    if (this.paths.length === 1) this.active.tick(elapsedMs)
+    else for (const path of [...this.paths]) path.tick(elapsedMs)
+    if (this.isOpen) this.#choose()
+  }
+
+  #choose(): void {
+    const before = this.active
+    const best = this.#failover.choose(this.paths, before.reason === undefined ? before : undefined, now())
+    if (best === undefined || best === before) return
+    this.#state = { is: 'open', active: best }
+    this.#context.onMove(this)
+    before.abandon()
+    best.ping()
+  }
+
+  #onFrame(path: Path, lane: Lane, frame: Uint8Array): void {
+    // The neighbour has moved, and may know something that this end has had no traffic to find out.
+    const { active } = this
+    if (path !== active && !active.heartbeat.isWaiting && active.heartbeat.isKeepaliveDue(now(), 0.2)) active.ping()
+    this.#context.onFrame(this, lane, frame, path)
+  }
+
+  #onLinkNumber(path: Path, number: number): void {
+    const known = this.#theirNumber ?? number
+    this.#theirNumber = Math.max(known, number)
+    const outdated = this.paths.filter(({ theirLinkNumber = Infinity }) => theirLinkNumber < Math.max(known, number))
+    for (const old of outdated) old.close(replaced())
+    if (number > known && path.reason === undefined) this.#context.onRestart(this)
+  }
+
+  #onClose(path: Path, reason: PinetError, local: boolean): void {
+    this.paths.splice(this.paths.indexOf(path), 1)
+    this.#ended.bytesSent += path.window.sent
+    this.#ended.bytesReceived += path.bytesReceived
+    if (this.paths.length > 0) {
+      this.#choose()
+    } else {
+      this.#state = { is: 'closed', last: path, reason }
+      path.abandon()
+      this.#resolveClosed(reason)
+    }
+    this.#context.onPathClose(this, path, reason, local)
   }
 
   #largestFrame(lane: Lane): number {
@@ -145,65 +197,8 @@ export class Link {
     if (lane === Lane.Records) return this.remote.grant === undefined ? LARGEST_RECORD : LARGEST_GUEST_RECORD
     return this.#context.limits.maxMessageBytes + ENVELOPE_BYTES
   }
+}
 
-  readonly #onMessage = ({ data }: StreamMessageEvent): void => {
-    this.#heartbeat.heard()
-    this.carrier.onBytes()
-    this.bytesReceived += data.byteLength
-    this.#context.totals.bytesReceived += data.byteLength
-    if (this.bytesReceived - this.#confirmed >= CONFIRM_BYTES) {
-      this.#confirmed = this.bytesReceived
-      this.#signal(Signal.Confirm, this.#confirmed)
-    }
-    try {
-      for (const chunk of data instanceof Uint8Array ? [data] : data) {
-        // A plain view: Node's subclass is slower to slice, and mixing the two slows everything that reads them.
-        this.#in.push(new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength))
-      }
-    } catch (thrown) {
-      this.close(toPinetError(thrown, 'INVALID'))
-    }
-  }
-
-  #onSignal(reader: Reader): void {
-    switch (reader.byte()) {
-      case Signal.Confirm:
-        this.#out.window.confirm(reader.count())
-        return this.#flushSoon()
-      case Signal.Ping:
-        return this.#signal(Signal.Pong, reader.count())
-      case Signal.Pong:
-        this.roundTripMs = Math.max(0, now() - reader.count() / 1000)
-        return this.#out.window.observe(this.roundTripMs)
-      case Signal.Goodbye:
-        return this.#end(refusalFrom(new Codec().decode(reader.rest())), false)
-      default:
-        throw malformed('an unknown signal')
-    }
-  }
-
-  #ping(): void {
-    this.#signal(Signal.Ping, Math.floor(now() * 1000))
-  }
-
-  #signal(signal: Signal, value: number): void {
-    this.send(Lane.Link, this.#writer.byte(signal).count(value).take())
-  }
-
-  /** Writes what is queued now. It happens by itself at the end of the turn. */
-  flush(): void {
-    const { stream } = this.carrier
-    try {
-      while (this.#open && !stream.writableNeedsDrain) {
-        const pieces = this.#out.next()
-        if (pieces[0] === undefined) return
-        const write = pieces.length === 1 ? pieces[0] : new Uint8ArrayList(...pieces)
-        this.bytesSent += write.byteLength
-        this.#context.totals.bytesSent += write.byteLength
-        stream.send(write)
-      }
-    } catch (thrown) {
-      this.#end(new PinetError('PEER_LOST', 'The connection closed.', { cause: thrown }), false)
-    }
-  }
+export function replaced(): PinetError {
+  return new PinetError('PEER_LOST', 'Another connection to the same peer replaced this one.')
 }

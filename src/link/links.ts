@@ -1,65 +1,100 @@
-import type { Connection as Inbound, Stream } from '@libp2p/interface'
+import { Writer } from '../base/bytes.ts'
 import { Emitter } from '../base/emitter.ts'
-import { PinetError, stopped } from '../base/errors.ts'
-import type { Limits } from '../base/limits.ts'
+import { PinetError } from '../base/errors.ts'
+import { KiB, type Limits } from '../base/limits.ts'
 import type { Reporter } from '../base/reporter.ts'
-import { after, atMost } from '../base/time.ts'
+import { now } from '../base/time.ts'
 import type { Turn } from '../base/turn.ts'
-import { abortQuietly } from './abort.ts'
-import { type Address, addressOf, formatUrl } from './address.ts'
-import { explainDialFailure, ownIdentity } from './dial-errors.ts'
-import { bootId, Handshake, type Local, type Motive, type Remote } from './handshake.ts'
-import type { Lane } from './lanes.ts'
-import { Link, type LinkContext } from './link.ts'
-import type { Connection, Network } from './network.ts'
+import type { Network } from '../transport/index.ts'
+import type { Address } from './address.ts'
+import { Connector } from './connector.ts'
+import { bootId, type DialOptions, type Local, type Remote } from './handshake.ts'
+import { Link, type LinkContext, replaced } from './link.ts'
+import type { Carrier, Path } from './path.ts'
 
-export const PROTOCOL = '/pinet-mesh/1.0.0'
+/** Connections to one peer that can be open together. */
+const MOST_PATHS = 8
+const TICK_MS = 100
 
-/** How long a goodbye or a refusal gets to leave before the connection is cut. */
-const LINGER_MS = 300
-/** Links to one peer that can be open together, for the moment until one is chosen. */
-const MOST_PARALLEL = 8
-
-export interface LinksInit {
+export interface LinksInit extends Pick<LinkContext, 'onFrame'> {
   readonly network: Network
   readonly local: Local
   readonly limits: Limits
-  readonly deadAfterMs: number
   readonly maxInbound: number
+  readonly maxSpectators: number
   readonly turn: Turn
   readonly reporter: Reporter
   /** May throw to refuse a peer that has proved itself. `asked`: a user's `connect()` is behind it. */
   admit(remote: Remote, asked: boolean): void
-  onFrame(link: Link, lane: Lane, frame: Uint8Array): void
 }
 
-/** Opens and accepts links, and keeps one for each neighbour. */
+export interface LinksEvents {
+  open: [Link]
+  /** The neighbour has forgotten what it was told over this link. */
+  restart: [Link]
+  /** Its traffic has moved to another path. */
+  move: [Link]
+  /** A few times a second, once its paths have been looked at. */
+  tick: [Link]
+  close: [Link, PinetError]
+  pathClose: [Path, PinetError]
+}
+
+export function isSpectator({ grant, version }: Remote): boolean {
+  return grant?.spectator === true && version === 2
+}
+
+/** Keeps one link for each neighbour, and gives each new connection to its link as a path. */
 export class Links {
-  readonly events = new Emitter<{ open: [Link], close: [Link, PinetError] }>()
+  readonly events = new Emitter<LinksEvents>()
   readonly totals = { bytesSent: 0, bytesReceived: 0 }
   readonly #init: LinksInit
   readonly #boot: number
   readonly #context: LinkContext
-  /** Newest first. There are two only for the moment after both ends have dialled. */
+  readonly #connector: Connector
+  /** Newest first. Only a neighbour of version 1 can have two, for the moment after both ends have dialled. */
   readonly #byBoot = new Map<number, Link[]>()
-  readonly #attempts = new Set<AbortController>()
-  readonly #releases = new Set<Promise<void>>()
+  readonly #inbound = new Set<Link>()
+  readonly #spectators = new Set<Link>()
+  #timer?: ReturnType<typeof setInterval>
+  #made = 0
   #stopped = false
 
   constructor(init: LinksInit) {
-    this.#init = init
-    this.#boot = bootId(init.local.id, init.local.salt)
+    const { local, network } = this.#init = init
+    this.#boot = bootId(local.id, local.salt)
     this.#context = {
       ...init,
-      compression: init.local.inflates ? init.network.compression : undefined,
+      deadAfterMs: local.deadAfterMs,
+      compression: local.inflates ? network.compression : undefined,
+      scratch: new Uint8Array(64 * KiB),
+      writer: new Writer(),
       totals: this.totals,
-      onClose: (link, reason, local) => this.#remove(link, reason, local)
+      onMove: (link) => this.events.emit('move', link),
+      onRestart: (link) => this.events.emit('restart', link),
+      onPathClose: (...args) => this.#onPathClose(...args)
     }
+    this.#connector = new Connector({
+      ...init,
+      admit: (remote, asked, direction) => {
+        init.admit(remote, asked)
+        if (direction === 'inbound') this.#checkRoom(remote)
+      },
+      onAccept: (remote, carrier) => this.#add(remote, carrier),
+      onRefusal: (address, reason) => this.#reportRefusal(address, reason)
+    })
   }
 
-  async start(): Promise<void> {
-    const onStream = (stream: Stream, connection: Inbound): void => void this.#accept(stream, connection)
-    await this.#init.network.libp2p.handle?.(PROTOCOL, onStream, { runOnLimitedConnection: true, maxInboundStreams: 2 })
+  get neighbours(): number {
+    return this.#byBoot.size
+  }
+
+  get spectators(): number {
+    return this.#spectators.size
+  }
+
+  start(): Promise<void> {
+    return this.#connector.start()
   }
 
   to(boot: number): Link | undefined {
@@ -70,132 +105,96 @@ export class Links {
     return [...this.#byBoot.values()].flat()
   }
 
-  get neighbours(): number {
-    return this.#byBoot.size
-  }
-
   /** One attempt. Rejects with the cause. */
-  async dial(address: Address, motive: Motive, cancel?: AbortSignal): Promise<Link> {
-    const { network, local, limits } = this.#init
-    const accepted = network.guard?.accepted
-    const { signal, done } = this.#attempt(2 * limits.handshakeMs, cancel)
-    let connection: Connection | undefined
-    try {
-      // Forced, because libp2p would otherwise hand back a connection that only looks alive.
-      const opened = connection = await network.libp2p.dial(address.multiaddr, { force: true, signal })
-      const stream = await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
-      let onBytes
-      const remote = await new Handshake(stream, local, opened.remotePeer.toString(), signal).dial(motive, () => {
-        onBytes = network.guard?.admit(opened)
-      })
-      this.#init.admit(remote, motive === 'asked')
-      return this.#add(remote, stream, opened, address.url, onBytes)
-    } catch (thrown) {
-      if (connection !== undefined) abortQuietly(connection)
-      const metSelf = thrown instanceof Error && thrown.name === 'InvalidPeerIdError'
-      const cause = metSelf ? ownIdentity(accepted !== undefined && accepted === network.guard?.accepted) : thrown
-      throw explainDialFailure(address, signal.aborted ? signal.reason : cause, network.explainDial?.(address))
-    } finally {
-      done()
-    }
+  dial(address: Address, options: DialOptions, cancel?: AbortSignal): Promise<{ link: Link, path: Path }> {
+    return this.#connector.dial(address, options, cancel, (remote, carrier) => this.#add(remote, carrier))
   }
 
-  async stop(): Promise<void> {
+  stop(): Promise<void> {
     this.#stopped = true
-    for (const attempt of this.#attempts) attempt.abort(stopped())
-    for (const link of this.all()) link.close(new PinetError('PEER_LOST', 'The peer stopped.'))
-    await Promise.all([...this.#releases, this.#init.network.libp2p.unhandle?.(PROTOCOL)])
+    return this.#connector.stop(() => {
+      for (const link of this.all()) link.close(new PinetError('PEER_LOST', 'The peer stopped.'))
+    })
   }
 
-  async #accept(stream: Stream, connection: Inbound): Promise<void> {
-    const { network, local, limits } = this.#init
-    const { signal, done } = this.#attempt(limits.handshakeMs)
-    const handshake = new Handshake(stream, local, connection.remotePeer.toString(), signal)
-    let address = 'an unknown address'
-    try {
-      const from = addressOf(connection.remoteAddr)
-      address = from.scheme === 'other' ? from.url : formatUrl(from)
-      let onBytes
-      const remote = await handshake.accept((proved, asked) => {
-        this.#admit(proved, asked)
-        onBytes = network.guard?.admit(connection)
-      })
-      // Others may have taken the last place, or an invite may have been revoked, since the check above.
-      this.#admit(remote, true)
-      this.#add(remote, stream, connection, address, onBytes)
-    } catch (thrown) {
-      const isNews = thrown instanceof PinetError && !(thrown.code === 'WRONG_NETWORK' && handshake.wasFound)
-      if (isNews && !signal.aborted) this.#reportRefusal(address, thrown)
-      void this.#release(stream, connection)
-    } finally {
-      done()
-    }
-  }
-
-  #admit(remote: Remote, asked: boolean): void {
-    this.#init.admit(remote, asked)
-    const inbound = this.all().filter((link) => link.carrier.direction === 'inbound')
+  #checkRoom(remote: Remote): void {
+    if (remote.version === 2 && this.#byBoot.has(remote.boot)) return
+    const { maxInbound, maxSpectators } = this.#init
+    const [links, most] = isSpectator(remote) ? [this.#spectators, maxSpectators] : [this.#inbound, maxInbound]
+    if (links.size < most) return
     // A restarted peer is not kept out by its own dead link, but one identity gets only one such place.
-    const isBack = inbound.filter((link) => link.remote.id === remote.id).length === 1
-    if (inbound.length - Number(isBack) < this.#init.maxInbound) return
-    throw new PinetError('OVERLOADED', `it has its ${this.#init.maxInbound} inbound links. Raise its \`maxInbound\`, or connect to another peer.`)
+    if (links.size === most && [...links].filter((link) => link.remote.id === remote.id).length === 1) return
+    throw new PinetError('OVERLOADED', `it has its ${most} inbound links. Raise its \`maxInbound\`, or connect to another peer.`)
   }
 
-  #add(remote: Remote, stream: Stream, connection: Connection, address: string, onBytes = (): void => {}): Link {
-    if (this.#stopped) throw stopped()
-    const release = (): Promise<void> => this.#release(stream, connection)
-    const link = new Link(remote, { stream, direction: stream.direction, address, onBytes, release }, this.#context)
+  #add(remote: Remote, carrier: Carrier): { link: Link, path: Path } {
     const older = this.#byBoot.get(remote.boot) ?? []
-    this.#byBoot.set(remote.boot, [link, ...older])
-    this.#init.reporter.debug(`Linked to ${remote.id} at ${address}.`)
-    this.events.emit('open', link)
-    const replace = (other: Link): void =>
-      other.close(new PinetError('PEER_LOST', 'A newer link to the same peer replaced this one.'))
-    older.slice(MOST_PARALLEL - 1).forEach(replace)
-    // The ends may see two links in opposite order, so only one of them chooses, once the other has the new one too.
-    if (this.#boot < remote.boot && older.length > 0) {
-      stream.addEventListener('message', () => link.isOpen && older.forEach(replace), { once: true })
+    const known = older[0]?.remote.version === 2 && remote.version === 2 ? older[0] : undefined
+    this.#init.reporter.debug(`Linked to ${remote.id} at ${carrier.address}.`)
+    if (known !== undefined && known.remote.grant?.id !== remote.grant?.id) {
+      throw new PinetError('DENIED', 'it is already linked with another invite.')
     }
-    return link
+    const link = known ?? new Link(++this.#made, remote, carrier, this.#context)
+    const path = known?.addPath(remote, carrier) ?? link.active
+    if (known === undefined) {
+      this.#byBoot.set(remote.boot, [link, ...older])
+      if (carrier.direction === 'inbound') (isSpectator(remote) ? this.#spectators : this.#inbound).add(link)
+      this.#timer ??= this.#startTicking()
+    }
+    if (known === undefined) this.events.emit('open', link)
+    path.greet(link.number)
+    path.read()
+    const others = (known?.paths ?? older.map(({ active }) => active)).filter((other) => other !== path)
+    const oldest = others.length < MOST_PATHS ? undefined : known === undefined ? others.at(-1) : others[0]
+    oldest?.close(replaced())
+    return { link, path }
   }
 
-  #remove(link: Link, reason: PinetError, local: boolean): void {
+  #startTicking(): ReturnType<typeof setInterval> {
+    const tickMs = Math.min(TICK_MS, this.#context.deadAfterMs / 16)
+    let last = now()
+    return setInterval(() => {
+      // A late tick means that this process was frozen or busy, which says nothing about the others.
+      const elapsedMs = Math.min(now() - last, 2 * TICK_MS)
+      last = now()
+      for (const links of [...this.#byBoot.values()]) {
+        for (const link of links) {
+          link.tick(elapsedMs)
+          this.events.emit('tick', link)
+        }
+        this.#closeSurplus(links)
+      }
+    }, tickMs)
+  }
+
+  /**
+   * Version 1 keeps only its newest connection, and one that no user asked for is not worth keeping beside another.
+   * The ends may see two in opposite order, so only one of them chooses, once the other is using what stays.
+   */
+  #closeSurplus([link, ...older]: readonly Link[]): void {
+    if (link?.isOpen !== true || this.#boot > link.remote.boot) return
+    if (link.bytesReceived > 0) for (const other of older) other.close(replaced())
+    const works = ({ meter, heartbeat, remote }: Path): boolean =>
+      meter.lastMs !== undefined && !heartbeat.isWaiting && !remote.standby
+    const surplus = link.paths.length > 1 && link.paths.find((path) =>
+      path.remote.automatic && link.paths.some((other) => other !== path && works(other)))
+    if (surplus) surplus.close(replaced())
+  }
+
+  #onPathClose(link: Link, path: Path, reason: PinetError, local: boolean): void {
     const { boot, id } = link.remote
-    const rest = this.#byBoot.get(boot)?.filter((other) => other !== link) ?? []
-    if (rest.length > 0) this.#byBoot.set(boot, rest)
-    else this.#byBoot.delete(boot)
-    void link.carrier.release()
-    this.#init.reporter.debug(`The link to ${id} closed: ${reason.message}`)
-    if (local && reason.code !== 'PEER_LOST') this.#reportRefusal(link.carrier.address, reason)
-    this.events.emit('close', link, reason)
-  }
-
-  #release(stream: Stream, connection: Connection): Promise<void> {
-    const ours = this.#init.network.guard !== undefined || stream.direction === 'outbound'
-    const closing = ours ? connection : stream
-    const release = atMost(LINGER_MS, closing.close()).then(() => {
-      abortQuietly(closing)
-      this.#releases.delete(release)
-    })
-    this.#releases.add(release)
-    return release
-  }
-
-  #attempt(ms: number, cancel?: AbortSignal): { signal: AbortSignal, done: () => void } {
-    const attempt = new AbortController()
-    const abort = (): void => attempt.abort(stopped())
-    if (this.#stopped) abort()
-    cancel?.addEventListener('abort', abort)
-    this.#attempts.add(attempt)
-    const timer = after(ms, () => {
-      attempt.abort(new PinetError('TIMEOUT', `it did not answer within ${ms} ms. Check the address and the firewall.`))
-    })
-    const done = (): void => {
-      clearTimeout(timer)
-      cancel?.removeEventListener('abort', abort)
-      this.#attempts.delete(attempt)
+    this.#init.reporter.debug(`The ${link.isOpen ? 'path' : 'link'} to ${id} closed: ${reason.message}`)
+    if (local && reason.code !== 'PEER_LOST') this.#reportRefusal(path.carrier.address, reason)
+    if (!link.isOpen) {
+      const rest = this.#byBoot.get(boot)?.filter((other) => other !== link) ?? []
+      if (rest.length > 0) this.#byBoot.set(boot, rest)
+      else this.#byBoot.delete(boot)
+      this.#inbound.delete(link)
+      this.#spectators.delete(link)
+      if (this.#byBoot.size === 0) this.#timer = void clearInterval(this.#timer)
+      this.events.emit('close', link, reason)
     }
-    return { signal: attempt.signal, done }
+    this.events.emit('pathClose', path, reason)
   }
 
   #reportRefusal(address: string, { code, message }: PinetError): void {

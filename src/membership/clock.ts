@@ -1,7 +1,7 @@
 import { now } from '../base/time.ts'
 
 /** Two quartz clocks drift apart by less than this. */
-const DRIFT = 200e-6
+export const DRIFT = 200e-6
 /** Smaller differences between the two local clocks are rounding, or a gradual correction. */
 const SUSPEND_MS = 100
 /** A reading is passed on later, with the time since added, and must still fit the wire then. */

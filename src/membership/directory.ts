@@ -1,73 +1,50 @@
-import { Emitter } from '../base/emitter.ts'
 import { PinetError } from '../base/errors.ts'
 import { now } from '../base/time.ts'
-import type { Link } from '../link/link.ts'
+import { OfferIndex } from './offer-index.ts'
+import { bootOfLink, readNote } from './offer-names.ts'
+import type { DirectoryObserver, Peers } from './peers.ts'
+import { findReachable, type LinkTo, type Reachability } from './reachability.ts'
 import type { Change, RecordUpdate } from './record.ts'
-import { findRoutes, type LinkTo } from './routes.ts'
-import { bootOfLink, type OfferKind, Session } from './session.ts'
-import { checkWeight, weightOf } from './record-size.ts'
+import { type OfferKind, Session, type SessionState } from './session.ts'
 
-/** Absent peers whose records, and so whose replay buffers, are kept. */
+/** Absent peers whose records, and so whose replay buffers, are kept. Spectators are counted apart. */
 const MOST_ABSENT = 32
 /** A record may arrive a little before the link that makes its peer reachable. */
 const GRACE_MS = 2000
-/** An expired session is a few hundred bytes, which keep its messages from ever arriving twice. */
 const MOST_EXPIRED = 1024
 /** From this size on, finding routes anew for each link that comes up would be most of the cost of a start. */
 const LARGE_MESH = 24
-const MOST_SESSIONS = 8192
-const MOST_OFFERS = 250_000
-const MOST_KINDS = 64
+const MOST_SESSIONS = 16_384
 
-export interface DirectoryEvents {
-  join: [Session]
-  /** Check `hasStopped` for whether it may come back. */
-  leave: [Session]
-  /** It has been away too long, or for good: free what was kept for it. */
-  expire: [Session]
-  /** Also for this peer's own offers, and for peers that are not live. */
-  offer: [session: Session, kind: string, name: string, present: boolean]
-  /** A session other than `live` ones can be reachable too: an older run of the same identity. */
-  reach: [session: Session, reachable: boolean]
-  /** After any of the above, once routes are up to date. `rerouted`: packets under way may have been lost. */
-  change: [rerouted: boolean]
-}
-
-/** Who is in the mesh, what each offers, and the way there. */
-export class Directory {
-  readonly events = new Emitter<DirectoryEvents>()
+/** Who is in the mesh and what each offers. It alone changes a session's state. */
+export class Directory implements Peers {
   readonly self: Session
+  readonly spectators = new Set<Session>()
+  live: readonly Session[] = []
+  /** Live and superseded sessions, nearest first, without spectators. */
+  reachable: ReadonlySet<Session> = new Set()
   /** Records to ask for. */
-  unknown = new Map<number, Link>()
+  unknown: Reachability['unknown'] = new Map()
   readonly #sessions = new Map<number, Session>()
-  readonly #offering = new Map<string, Map<string, Set<Session>>>()
+  readonly #index = new OfferIndex()
   readonly #linkTo: LinkTo
-  #reachable = new Set<Session>()
-  #live: Session[] = []
+  readonly #observer: DirectoryObserver
+  readonly #spectatorsToReview = new Set<Session>()
   #byId = new Map<string, Session>()
   #byName = new Map<string, Session>()
   #arrivals = 0
-  #changed = false
-  #linksChanged = false
-  #linkLost = false
+  #pending: 'nothing' | 'offers' | 'links' | 'loss' = 'nothing'
   #hasShortcuts = false
 
-  constructor(self: Session, linkTo: LinkTo) {
+  constructor(self: Session, linkTo: LinkTo, observer: DirectoryObserver) {
     this.self = self
     this.#linkTo = linkTo
-    self.live = true
+    this.#observer = observer
+    self.state = { is: 'live' }
+    self.counter = 1
+    self.originClock.hear(0, 0)
   }
 
-  /** The other live peers, nearest first. */
-  get live(): readonly Session[] {
-    return this.#live
-  }
-
-  get reachable(): ReadonlySet<Session> {
-    return this.#reachable
-  }
-
-  /** Every other session that is remembered, absent and expired ones too. */
   all(): Iterable<Session> {
     return this.#sessions.values()
   }
@@ -76,165 +53,176 @@ export class Directory {
     return boot === this.self.boot ? this.self : this.#sessions.get(boot)
   }
 
-  /** The live peer with this id or name, which may be this one. */
   find(target: string): Session | undefined {
     const { id, name } = this.self.info
     if (target === id) return this.self
-    return this.#byId.get(target) ?? (target === name ? this.self : this.#byName.get(target))
+    const found = this.#byId.get(target) ?? (target === name ? this.self : this.#byName.get(target))
+    if (found !== undefined || this.spectators.size === 0) return found
+    return [...this.spectators].findLast(({ info }) => info.id === target || info.name === target)
   }
 
-  /** The live peers that offer this, in no order. This peer is among them if it does. */
   offering(kind: OfferKind, name: string): Session[] {
-    return [...this.#offering.get(kind)?.get(name) ?? []].filter(({ live }) => live)
+    return this.#index.offering(kind, name)
   }
 
-  /** The nearest of them. Of equals the newest wins, since the other may be its own dead predecessor. */
   nearest(kind: OfferKind, name: string): Session | undefined {
-    let best: Session | undefined
-    for (const session of this.#offering.get(kind)?.get(name) ?? []) {
-      if (!session.live) continue
-      if (best === undefined || (best.hops - session.hops || session.arrival - best.arrival) > 0) best = session
-    }
-    return best
+    return this.#index.nearest(kind, name)
   }
 
-  /** Every name of this kind that a live peer offers. */
   names(kind: OfferKind): string[] {
-    return [...this.#offering.get(kind)?.keys() ?? []].filter((name) => this.nearest(kind, name) !== undefined)
+    return this.#index.names(kind)
   }
 
   /** Takes in a record that is newer than the known one. A step must follow the known version directly. */
-  accept({ boot, counter, profile, clock, changes }: RecordUpdate): Session {
+  accept({ boot, counter, profile, clock, uptime, changes }: RecordUpdate, isSpectator = false): Session {
     let session = this.#sessions.get(boot)
     if (session === undefined) {
       if (profile === undefined || this.#sessions.size >= MOST_SESSIONS) {
         throw new PinetError('OVERLOADED', `A mesh cannot hold more than ${MOST_SESSIONS} records.`)
       }
       this.#sessions.set(boot, session = new Session(boot, profile))
+      session.isSpectator = isSpectator
     }
-    if (session.counter === 0) session.lostAt = now()
+    if (session.state.is === 'expired') session.state = { is: 'absent', since: now() }
     session.counter = counter
-    if (profile === undefined) {
-      for (const change of changes) this.apply(session, change)
-    } else {
-      session.clock.hear(clock)
-      this.#replace(session, changes)
+    if (profile !== undefined) session.clock.hear(clock)
+    if (uptime !== undefined) session.originClock.hearFresh(uptime, !session.isReachable)
+    for (const change of profile === undefined ? changes : this.#index.difference(session, changes)) {
+      this.apply(session, change)
     }
-    this.#changed = true
+    this.#note('offers')
+    if (session.isSpectator) this.#spectatorsToReview.add(session)
     return session
   }
 
-  apply(session: Session, [kind, name, present]: Change): void {
-    const names = session.offers.get(kind) ?? new Set()
-    if (names.has(name) === present) return
-    if (present && (names.size >= MOST_OFFERS || (names.size === 0 && session.offers.size >= MOST_KINDS))) {
-      throw new PinetError('TOO_LARGE', 'A record lists too many offers.')
-    }
-    const weight = weightOf(kind, name)
-    if (present && session !== this.self) checkWeight(session, weight)
-    session.weight += present ? weight : -weight
-    toggle(session.offers, kind, name, present)
-    const index = this.#offering.get(kind) ?? new Map<string, Set<Session>>()
-    toggle(index, name, session, present)
-    if (index.size > 0) this.#offering.set(kind, index)
-    else this.#offering.delete(kind)
-    this.#changed = true
-    if (kind === 'link' && present && this.#isShortcut(session, name)) this.#hasShortcuts = true
-    else if (kind === 'link' || kind === 'state') this.relink(!present)
-    this.events.emit('offer', session, kind, name, present)
+  apply(session: Session, change: Change): void {
+    if (!this.#index.apply(session, change, session === this.self)) return
+    const [kind, name, present] = change
+    const note = kind === 'state' ? readNote(name) : undefined
+    this.#note('offers')
+    if (session.isSpectator && session !== this.self) this.#spectatorsToReview.add(session)
+    else if (kind === 'link' && present && this.#isShortcut(session, name)) this.#hasShortcuts = true
+    else if (kind === 'link' || note?.type === 'stopped') this.#note(present ? 'links' : 'loss')
+    else if (note?.type === 'link') this.#note('loss')
+    this.#observer.onOffer(session, kind, name, present)
   }
 
-  /** A new link between two other peers that are both reachable can only shorten routes, and so can wait. */
-  #isShortcut(session: Session, link: string): boolean {
-    return this.#reachable.size > LARGE_MESH && session.route !== undefined &&
-      this.#sessions.get(bootOfLink(link))?.route !== undefined
+  /** One of this peer's own links has opened or closed. */
+  relink(boot: number, isSpectator: boolean, lost: boolean): void {
+    const spectator = isSpectator ? this.#sessions.get(boot) : undefined
+    if (spectator !== undefined) this.#spectatorsToReview.add(spectator)
+    this.#note(isSpectator ? 'offers' : lost ? 'loss' : 'links')
   }
 
-  relink(lost: boolean): void {
-    this.#changed = this.#linksChanged = true
-    this.#linkLost ||= lost
-  }
-
-  /** Brings routes up to date, and tells what that changed. Cheap when nothing has. */
+  /** Cheap when nothing has changed. */
   settle(): void {
-    if (!this.#changed) return
-    const rerouted = this.#linkLost
-    const reroute = this.#linksChanged
-    this.#changed = this.#linksChanged = this.#linkLost = false
-    if (reroute) this.#reroute()
-    this.events.emit('change', rerouted)
+    const pending = this.#pending
+    if (pending === 'nothing') return
+    this.#pending = 'nothing'
+    if (pending !== 'offers') this.#reviewMesh(pending === 'loss')
+    for (const session of this.#spectatorsToReview) this.#reviewSpectator(session)
+    this.#observer.onChange()
   }
 
   /** Expires peers that have been away for longer than `keepMs`, or that are too many, and takes in shortcuts. */
   sweep(keepMs: number): void {
-    if (this.#hasShortcuts) this.relink(false)
+    if (this.#hasShortcuts) this.#note('links')
     const time = now()
-    const away = [...this.#sessions.values()].filter(({ route }) => route === undefined)
-    away.sort((a, b) => b.lostAt - a.lostAt)
-    away.filter(({ counter }) => counter > 0).forEach((session, rank) => {
-      const allowedMs = rank >= MOST_ABSENT || this.#isGone(session) ? GRACE_MS : keepMs
-      if (time - session.lostAt > allowedMs) this.#expire(session)
-    })
-    for (const { boot } of away.filter(({ counter }) => counter === 0).slice(MOST_EXPIRED)) this.#sessions.delete(boot)
+    const away = [...this.#sessions.values()].flatMap((session) =>
+      'since' in session.state ? { session, since: session.state.since, is: session.state.is } : [])
+    away.sort((a, b) => b.since - a.since)
+    for (const isSpectator of [false, true]) {
+      const kind = away.filter(({ session }) => session.isSpectator === isSpectator)
+      kind.filter(({ is }) => is === 'absent').forEach(({ session, since }, rank) => {
+        const allowedMs = rank >= MOST_ABSENT || this.#isGone(session) ? GRACE_MS : keepMs
+        if (time - since > allowedMs) this.#expire(session, since)
+      })
+      const forgotten = kind.filter(({ session }) => session.state.is === 'expired').slice(MOST_EXPIRED)
+      for (const { session } of forgotten) this.#forget(session)
+    }
+  }
+
+  #note(change: 'offers' | 'links' | 'loss'): void {
+    const order = ['nothing', 'offers', 'links', 'loss']
+    if (order.indexOf(change) > order.indexOf(this.#pending)) this.#pending = change
+  }
+
+  /** A new link between two other peers that are both reachable can only shorten routes, and so can wait. */
+  #isShortcut(session: Session, link: string): boolean {
+    return this.reachable.size > LARGE_MESH && session !== this.self && session.isReachable &&
+      this.#sessions.get(bootOfLink(link))?.isReachable === true
   }
 
   #isGone(session: Session): boolean {
     return session.hasStopped || this.#byId.has(session.info.id) || session.info.id === this.self.info.id
   }
 
-  #expire(session: Session): void {
-    this.events.emit('expire', session)
+  #expire(session: Session, since: number): void {
+    this.#observer.onExpire(session)
     // The addresses stay, so that a peer that was cut off can still be dialled.
     const addresses = this.#isGone(session) ? [] : [...session.offered('address')]
-    this.#replace(session, addresses.map((address) => ['address', address, true]))
+    session.state = { is: 'expired', since }
     session.counter = 0
+    this.#keepOnly(session, addresses.map((address) => ['address', address, true]))
   }
 
-  #replace(session: Session, changes: readonly Change[]): void {
-    const wanted = new Map<string, Set<string>>()
-    for (const [kind, name] of changes) toggle(wanted, kind, name, true)
-    for (const [kind, names] of [...session.offers]) {
-      for (const name of [...names]) if (!wanted.get(kind)?.has(name)) this.apply(session, [kind, name, false])
-    }
-    for (const [kind, name] of changes) this.apply(session, [kind, name, true])
+  #forget(session: Session): void {
+    this.#keepOnly(session, [])
+    this.#sessions.delete(session.boot)
   }
 
-  #reroute(): void {
+  #keepOnly(session: Session, offers: Change[]): void {
+    for (const change of this.#index.difference(session, offers)) this.apply(session, change)
+  }
+
+  #reviewMesh(lost: boolean): void {
     this.#hasShortcuts = false
-    const { paths, unknown } = findRoutes(this.self, this.#sessions, this.#linkTo)
-    const lost = [...this.#reachable].filter((session) => !paths.has(session))
-    const found = [...paths.keys()].filter((session) => !this.#reachable.has(session))
+    const { hops, unknown } = findReachable(this.self, this.#sessions, this.#linkTo)
+    const before = this.reachable
     this.unknown = unknown
-    this.#reachable = new Set(paths.keys())
-    for (const session of lost) Object.assign(session, { route: undefined, lostAt: now() })
-    for (const session of found) session.arrival = ++this.#arrivals
-    for (const [session, path] of paths) Object.assign(session, path)
+    this.reachable = new Set(hops.keys())
+    for (const [session, count] of hops) {
+      session.hops = count
+      if (!before.has(session)) session.arrival = ++this.#arrivals
+    }
 
-    const before = this.#live
-    const byArrival = [...paths.keys()].filter(({ info }) => info.id !== this.self.info.id)
+    const byArrival = [...hops.keys()].filter(({ info }) => info.id !== this.self.info.id)
     byArrival.sort((a, b) => a.arrival - b.arrival)
     this.#byId = new Map(byArrival.map((session) => [session.info.id, session]))
     const isLive = (session: Session): boolean => this.#byId.get(session.info.id) === session
     // A member's name wins over a guest's, and a newer peer's over an older one's.
     const named = byArrival.filter(isLive).sort((a, b) => Number(b.info.guest) - Number(a.info.guest))
     this.#byName = new Map(named.map((session) => [session.info.name, session]))
-    this.#live = [...paths.keys()].filter(isLive)
+    this.live = [...hops.keys()].filter(isLive)
 
-    const left = before.filter((session) => !isLive(session))
-    const joined = this.#live.filter(({ live }) => !live)
-    for (const session of left) session.live = false
-    for (const session of joined) session.live = true
-    for (const session of lost) this.events.emit('reach', session, false)
-    for (const session of found) this.events.emit('reach', session, true)
-    for (const session of left) this.events.emit('leave', session)
-    for (const session of joined) this.events.emit('join', session)
+    const next = [...new Set([...before, ...hops.keys()])].map((session): [Session, SessionState] =>
+      [session, !hops.has(session) ? { is: 'absent', since: now() } : { is: isLive(session) ? 'live' : 'superseded' }])
+    this.#enter(next, () => this.#observer.onTopology(lost))
   }
-}
 
-function toggle<K, V>(index: Map<K, Set<V>>, key: K, value: V, present: boolean): void {
-  const values = index.get(key) ?? new Set()
-  if (present) values.add(value)
-  else values.delete(value)
-  if (values.size > 0) index.set(key, values)
-  else index.delete(key)
+  /** A spectator is live while its own link is up, so it costs no search of the mesh. */
+  #reviewSpectator(session: Session): void {
+    this.#spectatorsToReview.delete(session)
+    const isLive = this.#linkTo(session.boot) !== undefined && session.counter > 0 && !session.hasStopped
+    if (isLive === session.live) return
+    if (isLive) this.spectators.add(Object.assign(session, { hops: 1, arrival: ++this.#arrivals }))
+    else this.spectators.delete(session)
+    this.#enter([[session, isLive ? { is: 'live' } : { is: 'absent', since: now() }]])
+  }
+
+  /** Changes every state first, so that each observer sees the whole of the change. */
+  #enter(next: Array<[Session, SessionState]>, beforeTelling?: () => void): void {
+    const changed = next.filter(([session, { is }]) => session.state.is !== is).map(([session, state]) => {
+      const { live: wasLive, isReachable: wasReachable } = session
+      session.state = state
+      return { session, wasLive, wasReachable }
+    })
+    beforeTelling?.()
+    const observer = this.#observer
+    for (const { session, wasReachable } of changed) {
+      if (session.isReachable !== wasReachable) observer.onReach(session, session.isReachable)
+    }
+    for (const { session, wasLive } of changed) if (wasLive) observer.onLeave(session)
+    for (const { session } of changed) if (session.live) observer.onJoin(session)
+  }
 }

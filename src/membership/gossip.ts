@@ -1,60 +1,76 @@
 import { Reader, Writer } from '../base/bytes.ts'
-import { Emitter } from '../base/emitter.ts'
 import { malformed, PinetError } from '../base/errors.ts'
-import { after, now } from '../base/time.ts'
+import { KiB } from '../base/limits.ts'
+import { after, now, type Timer } from '../base/time.ts'
 import { Phase, type Turn } from '../base/turn.ts'
-import { Lane } from '../link/lanes.ts'
-import type { Link } from '../link/link.ts'
-import type { Links } from '../link/links.ts'
+import { isSpectator, Lane, type Link } from '../link/index.ts'
 import type { LocalClock } from './clock.ts'
 import type { Directory } from './directory.ts'
-import { Frame } from '../routing/frames.ts'
-import { type Guests, visibleTo } from './guests.ts'
-import { type Change, RecordCodec, type RecordUpdate } from './record.ts'
-import { linkName, type OfferKind, type Session } from './session.ts'
+import { linkName } from './offer-names.ts'
+import type { LinkTo } from './reachability.ts'
+import { type Change, RecordCodec, type RecordUpdate, visibleTo } from './record.ts'
+import type { OfferKind, Session } from './session.ts'
+
+/** The first byte of a frame in the lane of records. A frame of an unknown type is ignored. */
+export enum GossipFrame {
+  /** A record, whole or as a step. */
+  Record = 1,
+  /** Asks for a whole record. */
+  Want,
+  /** "That was all that I know." */
+  Synced,
+  /** "I have taken it all in." */
+  SyncAck
+}
+
+/** A link that moves this much while the records cross is slow, not stuck. */
+const SYNC_PROGRESS_BYTES = 4 * KiB
 
 interface Neighbour {
   /** The version of each record that it is known to have. Weak, since a goodbye can come after its peer was lost. */
-  readonly has: WeakMap<Session, number>
+  has: WeakMap<Session, number>
   readonly ready: PromiseWithResolvers<void>
-  greeted: boolean
+  /** It has sent all that it knew when the link opened. */
+  synced: boolean
+  timer?: Timer
 }
 
 export interface GossipInit {
   readonly directory: Directory
-  readonly links: Links
-  readonly guests: Guests
+  readonly linkTo: LinkTo
   readonly clock: LocalClock
   readonly turn: Turn
   /** How long a neighbour gets to send its records. */
   readonly syncMs: number
+  /** Cuts a guest's record down to what it may say, or throws. */
+  vet(link: Link, update: RecordUpdate): RecordUpdate
+  /** Both ends of the link know what the other offers. */
+  onReady(link: Link): void
 }
+
+type Encoded = Map<RecordUpdate | Session, Uint8Array>
 
 /** Floods the records of reachable peers. A neighbour gets a whole record once, and after that only its changes. */
 export class Gossip {
-  /** `ready`: both ends of the link know what the other offers. */
-  readonly events = new Emitter<{ ready: [Link] }>()
   readonly #init: GossipInit
   readonly #directory: Directory
   readonly #codec = new RecordCodec()
   readonly #writer = new Writer()
   readonly #neighbours = new Map<Link, Neighbour>()
+  readonly #ungreeted = new Set<Link>()
+  /** Standby links that have been spared some changes. */
+  readonly #behind = new Set<Link>()
   /** Records that changed in this turn, with the steps that did it. */
   readonly #fresh = new Map<Session, RecordUpdate[]>()
   readonly #flushSoon: () => void
+  /** For how many rounds each record has been missing. */
+  #missing = new Map<number, number>()
   #ownChanges: Change[] = []
 
   constructor(init: GossipInit) {
-    const { directory, links, turn } = this.#init = init
-    this.#directory = directory
-    this.#flushSoon = turn.task(Phase.Records, () => this.#flush())
-    directory.self.counter = 1
-    links.events.on('open', (link) => this.#onOpen(link))
-    links.events.on('close', (link, reason) => this.#onClose(link, reason))
-    directory.events.on('reach', (session, reachable) => {
-      if (reachable) this.#touch(session)
-      else for (const { has } of this.#neighbours.values()) has.delete(session)
-    })
+    this.#init = init
+    this.#directory = init.directory
+    this.#flushSoon = init.turn.task(Phase.Records, () => this.#flush())
   }
 
   /** The version of this peer's record that includes every change so far. */
@@ -74,9 +90,16 @@ export class Gossip {
     return this.#neighbours.get(link)?.ready.promise ?? link.closed.then((reason) => Promise.reject(reason))
   }
 
-  /** Asks for the records that others refer to and that have not come by themselves. */
+  /** Call it now and then. It asks, less and less often, for records that others refer to and that have not come. */
   requestMissing(): void {
-    for (const [boot, link] of this.#directory.unknown) this.#want(link, boot)
+    const missing = new Map<number, number>()
+    for (const [boot, link] of this.#directory.self.isSpectator ? [] : this.#directory.unknown) {
+      const isComing = this.#neighbours.get(link)?.synced !== true || link.active.isReceiving(Lane.Records)
+      const rounds = (this.#missing.get(boot) ?? 0) + (isComing ? 0 : 1)
+      missing.set(boot, rounds)
+      if (!isComing && Number.isInteger(Math.log2(rounds))) this.#want(link, boot)
+    }
+    this.#missing = missing
   }
 
   receive(link: Link, frame: Uint8Array): void {
@@ -84,41 +107,72 @@ export class Gossip {
     const reader = new Reader(frame)
     if (neighbour === undefined) return
     switch (reader.byte()) {
-      case Frame.Record:
-        return this.#onRecord(link, neighbour, this.#init.guests.vet(link, this.#codec.decode(reader.rest())))
-      case Frame.Want: {
+      case GossipFrame.Record:
+        return this.#onRecord(link, neighbour, this.#init.vet(link, this.#codec.decode(reader.rest())))
+      case GossipFrame.Want: {
         const session = this.#directory.byBoot(reader.count())
-        if (session === undefined || !neighbour.has.delete(session)) return
-        return void this.#touch(session)
+        // Version 1 asks every second, also for what is still on its way.
+        const isOnItsWay = link.remote.version === 1 && !neighbour.synced
+        if (session !== undefined && !isOnItsWay && neighbour.has.delete(session)) this.#touch(session)
+        return
       }
-      case Frame.Synced:
+      case GossipFrame.Synced:
+        neighbour.synced = true
         this.#flush()
-        return void link.send(Lane.Records, this.#writer.byte(Frame.SyncAck).take())
-      case Frame.SyncAck:
+        return void link.send(Lane.Records, Uint8Array.of(GossipFrame.SyncAck))
+      case GossipFrame.SyncAck:
         this.#directory.settle()
         if (this.#directory.byBoot(link.remote.boot) === undefined) throw malformed('a neighbour sent no record')
+        clearTimeout(neighbour.timer)
         neighbour.ready.resolve()
-        return this.events.emit('ready', link)
+        return this.#init.onReady(link)
     }
   }
 
-  #onOpen(link: Link): void {
-    const { syncMs } = this.#init
-    const ready = Promise.withResolvers<void>()
-    const timer = after(syncMs, () => link.close(new PinetError('TIMEOUT', `it sent no records for ${syncMs} ms.`)))
-    ready.promise.catch(() => {}).finally(() => clearTimeout(timer))
-    this.#neighbours.set(link, { has: new WeakMap(), ready, greeted: false })
-    this.announce('link', linkName(link.remote.boot), true)
-    this.#directory.relink(false)
+  onOpen(link: Link): void {
+    const neighbour: Neighbour = { has: new WeakMap(), ready: Promise.withResolvers(), synced: false }
+    neighbour.ready.promise.catch(() => {})
+    this.#neighbours.set(link, neighbour)
+    this.#limitSync(link, neighbour)
+    this.#ungreeted.add(link)
+    this.#relink(link, false)
+  }
+
+  onRestart(link: Link): void {
+    const neighbour = this.#neighbours.get(link)
+    if (neighbour !== undefined) neighbour.has = new WeakMap()
+    this.#ungreeted.add(link)
     this.#flushSoon()
   }
 
-  #onClose(link: Link, reason: PinetError): void {
-    this.#neighbours.get(link)?.ready.reject(reason)
-    this.#neighbours.delete(link)
-    this.announce('link', linkName(link.remote.boot), this.#init.links.to(link.remote.boot) !== undefined)
-    this.#directory.relink(true)
+  onClose(link: Link, reason: PinetError): void {
+    const neighbour = this.#neighbours.get(link)
+    clearTimeout(neighbour?.timer)
+    neighbour?.ready.reject(reason)
+    for (const links of [this.#neighbours, this.#ungreeted, this.#behind]) links.delete(link)
+    this.#relink(link, true)
+  }
+
+  onReach(session: Session, reachable: boolean): void {
+    if (reachable) this.#touch(session)
+    else if (!session.isSpectator) for (const { has } of this.#neighbours.values()) has.delete(session)
+  }
+
+  #relink({ remote }: Link, lost: boolean): void {
+    if (!isSpectator(remote)) this.announce('link', linkName(remote.boot), this.#init.linkTo(remote.boot) !== undefined)
+    this.#directory.relink(remote.boot, isSpectator(remote), lost)
     this.#flushSoon()
+  }
+
+  #limitSync(link: Link, neighbour: Neighbour): void {
+    const { syncMs } = this.#init
+    const before = link.bytesSent + link.bytesReceived
+    neighbour.timer = after(syncMs, () => {
+      const isBusy = link.active.isReceiving(Lane.Records) || neighbour.synced
+      const hasMoved = link.bytesSent + link.bytesReceived - before > SYNC_PROGRESS_BYTES
+      if (isBusy && hasMoved && link.meter.isSlow) this.#limitSync(link, neighbour)
+      else link.close(new PinetError('TIMEOUT', `it sent no records for ${syncMs} ms.`))
+    })
   }
 
   #onRecord(link: Link, neighbour: Neighbour, update: RecordUpdate): void {
@@ -131,7 +185,7 @@ export class Gossip {
     const known = session?.counter ?? 0
     if (counter > known) {
       if (profile === undefined && (known === 0 || counter !== known + 1)) return this.#want(link, boot)
-      session = this.#directory.accept(update)
+      session = this.#directory.accept(update, isSpectator(link.remote))
       const steps = this.#touch(session)
       if (profile === undefined) steps.push(update)
       else steps.length = 0
@@ -140,59 +194,71 @@ export class Gossip {
   }
 
   #want(link: Link, boot: number): void {
-    link.send(Lane.Records, this.#writer.byte(Frame.Want).count(boot).take())
+    link.send(Lane.Records, this.#writer.byte(GossipFrame.Want).count(boot).take())
   }
 
   #touch(session: Session): RecordUpdate[] {
     const steps = this.#fresh.get(session) ?? []
-    this.#fresh.set(session, steps)
+    if (!session.isSpectator || session === this.#directory.self) this.#fresh.set(session, steps)
     this.#flushSoon()
     return steps
   }
 
   #flush(): void {
     const { self } = this.#directory
-    // Listeners may offer more, and that belongs in this step.
+    // Observers may offer more, and that belongs in this step.
     this.#directory.settle()
     if (this.#ownChanges.length > 0) {
       this.#touch(self).push({ boot: self.boot, counter: ++self.counter, clock: 0, changes: this.#ownChanges })
       this.#ownChanges = []
     }
-    const encoded = new Map<RecordUpdate | Session, Uint8Array>()
-    for (const [link, neighbour] of this.#neighbours) {
-      const sessions = neighbour.greeted ? this.#fresh.keys() : [self, ...this.#directory.reachable]
-      for (const session of sessions) this.#tell(link, neighbour, session, encoded)
-      if (!neighbour.greeted) link.send(Lane.Records, this.#writer.byte(Frame.Synced).take())
-      neighbour.greeted = true
+    const encoded: Encoded = new Map()
+    for (const link of [...this.#ungreeted, ...this.#behind]) {
+      if (link.isResting && !this.#ungreeted.has(link)) continue
+      this.#tell(link, [self, ...this.#directory.reachable], encoded)
+      this.#behind.delete(link)
+      if (this.#ungreeted.delete(link)) link.send(Lane.Records, Uint8Array.of(GossipFrame.Synced))
+    }
+    for (const link of this.#fresh.size > 0 ? this.#neighbours.keys() : []) {
+      if (link.isResting) this.#behind.add(link)
+      else this.#tell(link, this.#fresh.keys(), encoded)
     }
     this.#fresh.clear()
   }
 
-  #tell(link: Link, { has }: Neighbour, session: Session, encoded: Map<RecordUpdate | Session, Uint8Array>): void {
-    const { self } = this.#directory
-    const known = has.get(session) ?? 0
-    if (known >= session.counter || session.boot === link.remote.boot) return
-    // The one record of an unreachable peer worth passing on is its goodbye.
-    if (session !== self && (self.info.guest || (session.route === undefined && !session.hasStopped))) return
-    if (session === self || session.route !== undefined) has.set(session, session.counter)
-
-    const steps = this.#fresh.get(session)?.filter(({ counter }) => counter > known) ?? []
+  #tell(link: Link, sessions: Iterable<Session>, encoded: Encoded): void {
+    const has = this.#neighbours.get(link)?.has
     const permissions = link.remote.grant?.permissions
-    for (const step of known > 0 && steps[0]?.counter === known + 1 ? steps : [undefined]) {
-      let bytes = permissions === undefined ? encoded.get(step ?? session) : undefined
-      if (bytes === undefined) {
-        const update = step ?? this.#whole(session)
-        bytes = this.#codec.encode(permissions === undefined ? update : visibleTo(permissions, update))
-        if (permissions === undefined) encoded.set(step ?? session, bytes)
+    for (const session of sessions) {
+      const known = has?.get(session) ?? 0
+      if (known >= session.counter || !this.#isFor(link, session)) continue
+      if (session.isReachable) has?.set(session, session.counter)
+      const steps = this.#fresh.get(session)?.filter(({ counter }) => counter > known) ?? []
+      for (const step of known > 0 && steps[0]?.counter === known + 1 ? steps : [undefined]) {
+        let bytes = permissions === undefined ? encoded.get(step ?? session) : undefined
+        if (bytes === undefined) {
+          const update = step ?? this.#whole(session)
+          bytes = this.#codec.encode(permissions === undefined ? update : visibleTo(permissions, update))
+          if (permissions === undefined) encoded.set(step ?? session, bytes)
+        }
+        link.send(Lane.Records, Uint8Array.of(GossipFrame.Record), bytes)
       }
-      link.send(Lane.Records, this.#writer.byte(Frame.Record).take(), bytes)
     }
   }
 
+  #isFor({ remote }: Link, session: Session): boolean {
+    const { self } = this.#directory
+    if (session === self) return true
+    if (self.info.guest || session.boot === remote.boot || (session.info.guest && isSpectator(remote))) return false
+    // The one record of an unreachable peer worth passing on is its goodbye.
+    return session.isReachable || session.hasStopped
+  }
+
   #whole(session: Session): RecordUpdate {
-    const { boot, counter, profile, offers } = session
+    const { boot, counter, profile, offers, originClock } = session
     const clock = session === this.#directory.self ? this.#init.clock.read() : session.clock.at(now())
     const changes = [...offers].flatMap(([kind, names]) => [...names].map((name): Change => [kind, name, true]))
-    return { boot, counter, profile, clock, changes }
+    const uptime = session.speaksV2 && originClock.isKnown ? originClock.read() : undefined
+    return { boot, counter, profile, clock, uptime, changes }
   }
 }

@@ -1,62 +1,20 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { PinetError, quote } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
-import type { Remote } from '../link/handshake.ts'
-import type { Link } from '../link/link.ts'
-import type { Links } from '../link/links.ts'
-import { denied, membersOnly, MESSAGES, type Permissions, permits, type Right } from '../link/permissions.ts'
+import { type Link, type Links, membersOnly, type Remote } from '../link/index.ts'
 import type { Table } from '../storage/index.ts'
-import type { Directory } from './directory.ts'
-import { type Entry, EntryType } from '../delivery/entries.ts'
+import type { Peers } from './peers.ts'
 import type { RecordUpdate } from './record.ts'
 import type { OfferKind, Session } from './session.ts'
 
 const GUESTS_MAY_OFFER: ReadonlySet<string> = new Set<OfferKind>(['link', 'state', 'subscription', 'watch'])
 
-/** Takes out of a record what a guest with these permissions has no use for. */
-export function visibleTo(permissions: Permissions, update: RecordUpdate): RecordUpdate {
-  const isVisible = (kind: string, name: string): boolean => {
-    switch (kind) {
-      case 'link': case 'state': return true
-      case 'handler': return permits(permissions, 'call', name)
-      case 'subscription': return mayPublish(permissions)
-      case 'ring':
-        return permits(permissions, 'read', 'pinet.dht') ||
-          (name === 'pinet.dht' && permits(permissions, 'write', name))
-      case 'variable': case 'map':
-        return permits(permissions, 'read', name) || permits(permissions, 'write', name)
-      default: return false
-    }
-  }
-  return { ...update, changes: update.changes.filter(([kind, name]) => isVisible(kind, name)) }
-}
-
-/** Throws `DENIED` unless a guest with these permissions may send this entry. */
-export function checkEntry(permissions: Permissions, { type, name }: Pick<Entry, 'type' | 'name'>): void {
-  const need = (right: Right, on: string): void => {
-    if (!permits(permissions, right, on)) throw denied(right, on)
-  }
-  switch (type) {
-    case EntryType.Call: return need('call', name)
-    case EntryType.Read: return need('read', name)
-    case EntryType.Write: return need('write', name)
-    case EntryType.Topic: return need('publish', name)
-    // With no name it stands for any topic that the guest may publish.
-    case EntryType.Gap: return name === '' && mayPublish(permissions) ? undefined : need('publish', name)
-    case EntryType.Message: return need('publish', MESSAGES)
-    // A reply counts only from the peer that was asked, and these are all that a guest is ever asked.
-    case EntryType.Open: case EntryType.Cancel: case EntryType.Credit:
-    case EntryType.Result: case EntryType.Failure: case EntryType.Late: return
-    default: throw membersOnly('do this')
-  }
-}
-
 export interface GuestsInit {
-  readonly directory: Directory
-  readonly links: Links
+  readonly peers: Peers
+  readonly links: Pick<Links, 'all'>
   readonly limits: Limits
   /** Revoked invites, if they are to survive a restart. */
-  readonly table?: Table
+  readonly table?: Pick<Table, 'entries' | 'set'>
   announce(inviteId: string): void
   onError(error: unknown): void
 }
@@ -71,21 +29,24 @@ export class Guests {
   }
 
   start(): void {
-    const { directory, links, table, announce, onError } = this.#init
-    for (const [id] of table?.entries() ?? []) {
+    for (const [id] of this.#init.table?.entries() ?? []) {
       this.#revoked.set(id, undefined)
-      announce(id)
+      this.#init.announce(id)
     }
-    // Each member repeats every revocation that it hears, so one outlives the member that made it.
-    directory.events.on('offer', (session, kind, id, present) => {
-      if (kind === 'revoked' && present && !session.info.guest && !this.#revoked.has(id)) this.revoke(id).catch(onError)
-    })
-    directory.events.on('join', (member) => {
-      for (const link of member.info.guest ? [] : links.all()) {
-        const guest = link.remote.grant && directory.byBoot(link.remote.boot)
-        if (guest !== undefined && answersTo(member, guest.info.name)) link.close(nameTaken(guest.info.name))
-      }
-    })
+  }
+
+  /** Each member repeats every revocation that it hears, so one outlives the member that made it. */
+  onOffer(session: Session, kind: string, id: string, present: boolean): void {
+    if (kind !== 'revoked' || !present || session.info.guest || this.#revoked.has(id)) return
+    this.revoke(id).catch(this.#init.onError)
+  }
+
+  onJoin(member: Session): void {
+    const { peers, links } = this.#init
+    for (const link of member.info.guest ? [] : links.all()) {
+      const guest = link.remote.grant && peers.byBoot(link.remote.boot)
+      if (guest !== undefined && answersTo(member, guest.info.name)) link.close(nameTaken(guest.info.name))
+    }
   }
 
   /** Resolves once the revocation is stored here. */
@@ -105,10 +66,10 @@ export class Guests {
   /** A member's update passes as it is. A guest's is cut down to what a guest may say, or throws. */
   vet({ remote: { boot, id, grant } }: Link, update: RecordUpdate): RecordUpdate {
     if (grant === undefined) return update
-    const { directory, limits } = this.#init
+    const { peers, limits } = this.#init
     if (update.boot !== boot) throw membersOnly('speak for another peer')
     const changes = update.changes.filter(([kind]) => GUESTS_MAY_OFFER.has(kind))
-    const held = update.profile === undefined ? directory.byBoot(boot)?.offers : undefined
+    const held = update.profile === undefined ? peers.byBoot(boot)?.offers : undefined
     for (const kind of GUESTS_MAY_OFFER) {
       const names = held?.get(kind)
       const outcome = new Map(changes.filter(([other]) => other === kind).map(([, name, present]) => [name, present]))
@@ -120,15 +81,11 @@ export class Guests {
     if (update.profile === undefined) return { ...update, changes }
 
     const { name } = update.profile
-    const others = [directory.self, ...directory.all()].filter(({ info }) => info.id !== id)
-    if (others.some((other) => !other.info.guest && answersTo(other, name))) throw nameTaken(name)
+    const isTaken = (other: Session): boolean => !other.info.guest && other.info.id !== id && answersTo(other, name)
+    if (isTaken(peers.self) || [...peers.all()].some(isTaken)) throw nameTaken(name)
     const profile = { ...update.profile, group: undefined, hub: false, permissions: grant.permissions }
     return { ...update, changes, profile }
   }
-}
-
-function mayPublish({ publish = [] }: Permissions): boolean {
-  return publish.length > 0
 }
 
 function answersTo({ info }: Session, target: string): boolean {

@@ -3,8 +3,7 @@ import { malformed } from '../base/errors.ts'
 import { DEFAULT_LIMITS, HIGHEST_LIMITS, KiB } from '../base/limits.ts'
 import { isLabel } from '../base/names.ts'
 import { Codec } from '../codec/index.ts'
-import { LARGEST_RECORD } from '../link/link.ts'
-import { checkPermissions } from '../link/permissions.ts'
+import { checkPermissions, LARGEST_RECORD, type Permissions, permits } from '../link/index.ts'
 import type { Profile } from './session.ts'
 
 export const LARGEST_META = 16 * KiB
@@ -21,24 +20,29 @@ export interface RecordUpdate {
   readonly profile?: Profile
   /** A lower bound on the clock of the record's peer. */
   readonly clock: number
+  /** In a whole record of version 2: what its peer's `now()` shows, which no step of a wall clock moves. */
+  readonly uptime?: number
   readonly changes: readonly Change[]
 }
 
 export class RecordCodec {
   readonly #codec = new Codec({ ...DEFAULT_LIMITS, maxMessageBytes: LARGEST_RECORD })
 
-  encode({ boot, counter, profile, clock, changes }: RecordUpdate): Uint8Array {
+  encode({ boot, counter, profile, clock, uptime, changes }: RecordUpdate): Uint8Array {
     const fields = profile === undefined ? null : { ...profile, meta: this.#codec.encode(profile.meta) }
-    return this.#codec.encode([boot, counter, Math.floor(clock), fields, changes])
+    const more = uptime === undefined ? [] : [Math.floor(uptime)]
+    return this.#codec.encode([boot, counter, Math.floor(clock), fields, changes, ...more])
   }
 
   decode(bytes: Uint8Array): RecordUpdate {
     const fields = this.#codec.decode(bytes)
-    const [boot, counter, clock, profile, changes] = isArray(fields) ? fields : []
+    const [boot, counter, clock, profile, changes, uptime] = isArray(fields) ? fields : []
     if (!isCount(boot) || !isCount(counter) || counter === 0 || !isCount(clock)) throw malformed('a bad record')
     if (!isArray(changes) || !changes.every(isChange)) throw malformed('a bad offer in a record')
     if (profile !== null && changes.some(([, , present]) => !present)) throw malformed('a bad whole record')
-    return { boot, counter, clock, changes, profile: profile === null ? undefined : this.#profile(profile) }
+    if (profile === null) return { boot, counter, clock, changes, profile: undefined }
+    const whole = { boot, counter, clock, changes, profile: this.#profile(profile) }
+    return isCount(uptime) && uptime < 2 ** 50 ? { ...whole, uptime } : whole
   }
 
   #profile(fields: unknown): Profile {
@@ -63,6 +67,28 @@ export class RecordCodec {
       permissions: permissions === undefined ? undefined : checkPermissions(permissions)
     }
   }
+}
+
+/** Takes out of a record what a guest with these permissions has no use for. */
+export function visibleTo(permissions: Permissions, update: RecordUpdate): RecordUpdate {
+  const isVisible = (kind: string, name: string): boolean => {
+    switch (kind) {
+      case 'link': case 'state': return true
+      case 'handler': return permits(permissions, 'call', name)
+      case 'subscription': return mayPublish(permissions)
+      case 'ring':
+        return permits(permissions, 'read', 'pinet.dht') ||
+          (name === 'pinet.dht' && permits(permissions, 'write', name))
+      case 'variable': case 'map':
+        return permits(permissions, 'read', name) || permits(permissions, 'write', name)
+      default: return false
+    }
+  }
+  return { ...update, changes: update.changes.filter(([kind, name]) => isVisible(kind, name)) }
+}
+
+export function mayPublish({ publish = [] }: Permissions): boolean {
+  return publish.length > 0
 }
 
 function isText(value: unknown): value is string {

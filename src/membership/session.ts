@@ -1,8 +1,8 @@
 import type { PeerInfo } from '../api/common.ts'
 import { now } from '../base/time.ts'
-import type { Link } from '../link/link.ts'
-import type { Permissions } from '../link/permissions.ts'
+import type { Permissions } from '../link/index.ts'
 import { RemoteClock } from './clock.ts'
+import type { Note } from './offer-names.ts'
 import { OriginClock } from './origin-clock.ts'
 
 /** The part of a record that never changes. */
@@ -18,6 +18,17 @@ export interface Profile extends Omit<PeerInfo, 'guest'> {
 export type OfferKind =
   | 'link' | 'address' | 'state' | 'revoked' | 'handler' | 'subscription' | 'variable' | 'watch' | 'map' | 'ring'
 
+/** Only the directory changes it. */
+export type SessionState =
+  /** Its record is known, but no chain of links leads to it: not yet, or no longer. */
+  | { readonly is: 'absent', readonly since: number }
+  /** Reachable, and the newest run of its identity. */
+  | { readonly is: 'live' }
+  /** Reachable, but a newer run of its identity is too. */
+  | { readonly is: 'superseded' }
+  /** Its record is gone. What is left keeps its messages from ever arriving twice. */
+  | { readonly is: 'expired', readonly since: number }
+
 const NONE: ReadonlySet<string> = new Set()
 
 /** One run of one peer, from its start to its stop, and what this peer knows about it. */
@@ -27,22 +38,21 @@ export class Session {
   readonly info: PeerInfo
   readonly clock = new RemoteClock()
   readonly originClock = new OriginClock()
+  state: SessionState = { is: 'absent', since: now() }
   /** The version of its record. 0 once the record has expired. */
   counter = 0
   readonly offers = new Map<string, Set<string>>()
-  /** The sum of `weightOf` its offers. */
-  weight = 0
-
-  /** The link on which the shortest path to it starts. Absent when it is unreachable, and for this peer itself. */
-  route?: Link
+  /** Its offers of the kind `state` that this version understands, by their text. */
+  readonly notes = new Map<string, Note>()
+  /** The sum of `sizeOfOffer` over its offers. */
+  recordSize = 0
+  /** A guest that only this peer knows. */
+  isSpectator = false
   hops = 0
-  /** The smallest `maxMessageBytes` along that path. */
+  /** The smallest `maxMessageBytes` along the route to it. Routing keeps it up to date. */
   maxMessageBytes: number
-  /** Reachable, and the newest run of its identity. */
-  live = false
-  /** Orders the sessions by when each became reachable. */
+  /** Orders the sessions by when each became reachable. 0 if it never was. */
   arrival = 0
-  lostAt = now()
 
   constructor(boot: number, profile: Profile) {
     const { id, name, group, hub, meta, host, permissions } = profile
@@ -52,21 +62,24 @@ export class Session {
     this.maxMessageBytes = profile.maxMessageBytes
   }
 
-  offered(kind: OfferKind): ReadonlySet<string> {
-    return this.offers.get(kind) ?? NONE
+  get live(): boolean {
+    return this.state.is === 'live'
+  }
+
+  get isReachable(): boolean {
+    return this.state.is === 'live' || this.state.is === 'superseded'
   }
 
   /** It said goodbye, so it will not come back. */
   get hasStopped(): boolean {
-    return this.offered('state').has('stopped')
+    return this.notes.has('stopped')
   }
-}
 
-/** A neighbour's boot id as a record lists it. */
-export function linkName(boot: number): string {
-  return boot.toString(36)
-}
+  get speaksV2(): boolean {
+    return this.notes.has('v2')
+  }
 
-export function bootOfLink(name: string): number {
-  return parseInt(name, 36)
+  offered(kind: OfferKind): ReadonlySet<string> {
+    return this.offers.get(kind) ?? NONE
+  }
 }

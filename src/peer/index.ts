@@ -2,39 +2,32 @@ import type { MeshTypes, PeerFilter, PeerInfo, RequestOptions, Subscription, Unt
 import type { Dht } from '../api/dht.ts'
 import type { LinkInfo, Peer, PeerDetails, PeerEvents, Stats, Status } from '../api/peer.ts'
 import type { Plugin } from '../api/plugin.ts'
-import type { CallOptions, CallResult, Handler, HandlerOptions, Remote } from '../api/rpc.ts'
+import type { CallOptions, CallResult, Handler, HandlerOptions, Remote, StreamOptions } from '../api/rpc.ts'
 import type { SharedMap, SharedMapOptions } from '../api/shared-map.ts'
 import type { BroadcastOptions, Message, SubscribeOptions, TopicContext } from '../api/topics.ts'
 import type { Variables } from '../api/variables.ts'
-import { checkFunction, checkKeys } from '../base/arguments.ts'
+import { checkFlag, checkFunction, checkKeys, checkPositive } from '../base/arguments.ts'
+import { isObject } from '../base/checks.ts'
 import { Emitter } from '../base/emitter.ts'
 import { invalid, PinetError, quote, stopped } from '../base/errors.ts'
 import { Reporter } from '../base/reporter.ts'
 import { now } from '../base/time.ts'
-import { ChordDht } from '../dht/index.ts'
+import { nextTurn } from '../base/turn.ts'
 import { membersOnly, MeshKeys, parseAddress, parseInvite, type Permissions } from '../link/index.ts'
-import type { PeerObserver } from '../membership/index.ts'
-import { Mesh } from './mesh.ts'
-import { byTarget } from '../requests/index.ts'
-import { Messages } from '../messages/index.ts'
-import { Calls } from '../rpc/calls.ts'
-import { Handlers } from '../rpc/handlers.ts'
-import { createRemote } from '../rpc/remote.ts'
-import { SharedMaps } from '../shared-map/index.ts'
-import { Topics } from '../topics/index.ts'
-import { LiveVariables } from '../variables/index.ts'
+import { PING, REQUEST_KEYS } from '../requests/index.ts'
+import { createRemote } from '../rpc/index.ts'
+import { Features } from './features.ts'
 import { type Internals, INTERNALS } from './internals.ts'
+import { Mesh } from './mesh.ts'
 import type { Platform } from './platform.ts'
-import { Plugins } from './plugins.ts'
-import { Presence } from './presence.ts'
 import type { Settings } from './settings.ts'
-import { collectStats } from './stats.ts'
 
 const EVENTS: ReadonlyArray<keyof PeerEvents> = [
   'join',
   'leave',
   'link',
   'unlink',
+  'path',
   'disconnecting',
   'message',
   'status',
@@ -60,7 +53,7 @@ export async function startPeer<Types extends MeshTypes>(settings: Settings, pla
   }
 }
 
-/** Wires the layers together. `Peer` documents each member. */
+/** The public face of a mesh and its features. `Peer` documents each member. */
 class MeshPeer implements Peer {
   readonly id: string
   readonly name: string
@@ -73,14 +66,7 @@ class MeshPeer implements Peer {
   readonly #platform: Platform
   readonly #mesh: Mesh
   readonly #events: Emitter<PeerEvents>
-  readonly #presence: Presence
-  readonly #messages: Messages
-  readonly #handlers: Handlers
-  readonly #calls: Calls
-  readonly #topics: Topics
-  readonly #maps: SharedMaps
-  readonly #plugins: Plugins
-  readonly #features: Array<{ stop(): void }>
+  readonly #features: Features
   readonly #startedAt = now()
   #stopping?: Promise<void>
 
@@ -94,63 +80,69 @@ class MeshPeer implements Peer {
     const reporter = new Reporter(name, settings.logger)
     const mesh = this.#mesh = new Mesh({ ...settings, profile, network: platform, signer, storage, reporter })
 
-    const messages = this.#messages = new Messages(mesh)
-    const handlers = this.#handlers = new Handlers(mesh, exposeStack)
-    const calls = this.#calls = new Calls(mesh, messages.gateways)
-    const variables = this.vars = new LiveVariables(mesh, exposeStack, messages.gateways)
-    const dht = this.dht = new ChordDht(mesh)
-    this.#maps = new SharedMaps(mesh)
-    this.#topics = new Topics(mesh)
-    this.#plugins = new Plugins({ calls, handlers, messages }, reporter)
-    this.#features = [this.#plugins, this.#topics, variables, messages, dht, this.#maps]
-    this.#events = new Emitter(reporter.run)
-    this.#presence = new Presence(mesh, messages.gateways, this.#events)
-    for (const observer of [handlers, calls, dht, this.#maps] as PeerObserver[]) {
-      mesh.directory.events.on('offer', (...args) => observer.onOffer?.(...args))
-      mesh.directory.events.on('join', (session) => observer.onJoin?.(session))
-      mesh.directory.events.on('leave', (session) => observer.onLeave?.(session))
-      mesh.directory.events.on('expire', (session) => observer.onExpire?.(session))
-      mesh.directory.events.on('change', () => observer.onChange?.())
-    }
+    const events = this.#events = new Emitter<PeerEvents>(reporter.run)
+    const { variables, dht, handlers, gateways, presence } = this.#features = new Features({ mesh, storage, exposeStack, events })
+    this.vars = variables
+    this.dht = dht
     const setAsOther = variables.setAsOther.bind(variables)
-    this[INTERNALS] = { settings, reporter, settled: mesh.settled, gateways: messages.gateways, setAsOther }
+    this[INTERNALS] = { settings, reporter, settled: mesh.layers.requests.settled, gateways, setAsOther }
 
-    messages.events.on('message', (message) => this.#events.emit('message', message))
     handlers.builtIn('pinet.echo', (input) => input)
     handlers.builtIn('pinet.info', () => ({
       ...this.topology()[0],
-      neighbours: this.links().map(({ id, name, direction, rttMs, bytesSent, bytesReceived }) =>
-        ({ id, name, direction, rttMs, bytesSent, bytesReceived })),
+      neighbours: presence.links(false).map(({ id, name, direction, rttMs, bytesSent, bytesReceived, paths }) =>
+        ({ id, name, direction, rttMs, bytesSent, bytesReceived, ...paths.length > 1 && { paths } })),
       stats: this.stats()
     }))
   }
 
+  /** Vue leaves an object with a tag of its own as it is. Behind a proxy, private fields would fail. */
+  get [Symbol.toStringTag](): string {
+    return 'Peer'
+  }
+
   async start(): Promise<void> {
-    await this.#mesh.links.start()
-    this.addresses = Object.freeze(await this.#platform.start(this.#mesh.hooks((urls) => (this.addresses = urls))))
+    if (this.#platform.storage !== undefined) await this.#features.maps.load()
+    await this.#mesh.layers.links.start()
+    const setAddresses = (urls: readonly string[]): void => void (this.addresses = Object.freeze([...urls]))
+    setAddresses(await this.#platform.start(this.#mesh.hooks(setAddresses)))
     this.#mesh.start()
   }
 
   get status(): Status {
-    return this.#presence.status
+    return this.#features.presence.status
   }
 
-  async connect(text: string, options: RequestOptions = {}): Promise<PeerInfo> {
-    const address = parseAddress(text)
+  async connect(text: string, options: RequestOptions & { standby?: boolean } = {}): Promise<PeerInfo> {
+    const address = { ...parseAddress(text), standby: checkFlag('standby', options?.standby) }
     this.#platform.checkDial?.(address)
     return (await this.#mesh.connect(address, options)).info
   }
 
-  disconnect(target: string): Promise<void> {
-    return this.#presence.disconnect(target)
+  async disconnect(target: string): Promise<void> {
+    const neighbour = this.#mesh.layers.requests.byTarget(target).find() ?? this.#features.gateways.find(target)
+    const link = this.links().find(({ id }) => id === neighbour?.info.id)
+    if (neighbour === undefined || link === undefined) {
+      throw new PinetError('NOT_FOUND', `There is no link to ${quote(target)}. links() lists the neighbours.`)
+    }
+    this.#events.emit('disconnecting', link)
+    if ('close' in neighbour) neighbour.close()
+    else await this.#mesh.disconnect(neighbour)
   }
 
-  stop(): Promise<void> {
+  stop(options?: { timeoutMs?: number }): Promise<void> {
     if (this.#stopping !== undefined) return this.#stopping
+    // It is often passed as a listener, and then is given a signal's name or an event.
+    const given = isObject(options) ? options.timeoutMs : undefined
     const { promise, resolve } = Promise.withResolvers<void>()
-    this.#stopping = promise
-    resolve(this.#stop())
-    return promise
+    try {
+      const timeoutMs = given === 0 ? 0 : checkPositive('timeoutMs', given)
+      this.#stopping = promise
+      resolve(this.#stop(timeoutMs))
+      return promise
+    } catch (thrown) {
+      return Promise.reject(thrown)
+    }
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -158,87 +150,101 @@ class MeshPeer implements Peer {
   }
 
   peers(filter: PeerFilter = {}): PeerInfo[] {
-    return this.#presence.peers(filter)
+    return this.#features.presence.peers(filter)
   }
 
   links(): LinkInfo[] {
-    return this.#presence.links()
+    return this.#features.presence.links()
   }
 
   topology(): PeerDetails[] {
-    return this.#presence.topology()
+    return this.#features.presence.topology()
   }
 
-  waitFor(target: string, options: RequestOptions = {}): Promise<PeerInfo> {
-    return this.#presence.waitFor(target, options)
+  async waitFor(target: string, options: RequestOptions = {}): Promise<PeerInfo> {
+    return this.#features.gateways.locate(target, options, ({ info }) => info)
   }
 
   async ping(target: string, options: RequestOptions = {}): Promise<number> {
-    const locator = byTarget(this.#mesh, target)
+    const { requests } = this.#mesh.layers
+    const locator = requests.byTarget(target)
     let sentAt = now()
     const find: typeof locator.find = () => {
       sentAt = now()
       return locator.find()
     }
-    await this.#mesh.ping({ ...locator, find }, options)
+    await (this.#features.gateways.ask(target, { right: 'ping', name: 'ping' }, options) ??
+      requests.request({ ...locator, find }, 'open', PING, null, options))
     return now() - sentAt
   }
 
   stats(): Stats {
-    return collectStats(this.#mesh, this.status, now() - this.#startedAt)
+    const stats = { status: this.status, uptimeMs: now() - this.#startedAt, ...this.#mesh.stats() }
+    const { queuedBytes } = this.#features.gateways
+    return { ...stats, bytesQueued: stats.bytesQueued + queuedBytes, bytesUnconfirmed: stats.bytesUnconfirmed + queuedBytes }
   }
 
   on(event: keyof PeerEvents | '*', listener: (...args: Untyped) => unknown): () => void {
+    const { reporter } = this.#mesh.context
     checkKeys('event', { [event]: true }, [...EVENTS, '*'], HABITS)
     checkFunction('The listener', listener)
-    if (event === 'error') return this.#mesh.reporter.onError(listener)
+    if (event === 'error') return reporter.onError(listener)
+    if (event === 'message') return this.#features.messages.listen((message) => reporter.run(event, listener, [message]))
     if (event !== '*') return this.#events.on(event, listener)
     const removers = EVENTS.map((name) => this.on(name, (...args) => listener(name, ...args)))
     return () => removers.forEach((remove) => remove())
   }
 
   use(plugin: Plugin | ((peer: this) => Plugin | void)): () => void {
-    return this.#plugins.add(typeof plugin === 'function' ? plugin(this) ?? {} : plugin)
+    return this.#features.plugins.add(typeof plugin === 'function' ? plugin(this) ?? {} : plugin)
   }
 
-  broadcast(data: unknown, options?: BroadcastOptions): Promise<void> {
-    return this.#messages.broadcast(data, options)
+  broadcast(data: unknown, options?: BroadcastOptions, ...extra: unknown[]): Promise<void> {
+    if (extra.length > 0) this.#mesh.context.habits.checkExtra('broadcast', [options, ...extra], [])
+    return this.#features.messages.broadcast(data, options)
   }
 
-  send(target: string, data: unknown, options?: RequestOptions): Promise<void> {
-    return this.#messages.send(target, data, options)
+  send(target: string, data: unknown, options?: RequestOptions, ...extra: unknown[]): Promise<void> {
+    if (isObject(options)) this.#mesh.context.habits.checkExtra('send', [options, ...extra], REQUEST_KEYS)
+    return this.#features.messages.send(target, data, options)
   }
 
   messages(): AsyncIterableIterator<Message> {
-    return this.#messages.iterate()
+    return this.#features.messages.iterate()
   }
 
   handle<Input>(name: string, handler: Handler<Input>, options?: HandlerOptions<Input>): () => void {
-    return this.#handlers.handle(name, handler, options)
+    return this.#features.handlers.handle(name, handler, options)
   }
 
-  call(name: string, input?: unknown, options?: CallOptions): Promise<Untyped> {
-    return this.#calls.call(name, input, options)
+  call(name: string, input?: unknown, options?: CallOptions, ...extra: unknown[]): Promise<Untyped> {
+    if (extra.length > 0) this.#features.calls.noteExtraArguments(name, extra)
+    return this.#features.calls.call(name, input, options)
   }
 
-  callAll(name: string, input?: unknown, options?: PeerFilter & RequestOptions): Promise<CallResult[]> {
-    return this.#calls.callAll(name, input, options)
+  callAll(name: string, input?: unknown, options?: PeerFilter & RequestOptions, ...extra: unknown[]): Promise<CallResult[]> {
+    if (extra.length > 0) this.#features.calls.noteExtraArguments(name, extra)
+    return this.#features.calls.callAll(name, input, options)
   }
 
-  stream(name: string, input?: unknown, options?: CallOptions): AsyncIterableIterator<Untyped> {
-    return this.#calls.stream(name, input, options)
+  stream(name: string, input?: unknown, options?: StreamOptions, ...extra: unknown[]): AsyncIterableIterator<Untyped> {
+    if (extra.length > 0) this.#features.calls.noteExtraArguments(name, extra)
+    return this.#features.calls.stream(name, input, options)
   }
 
   serve(api: unknown): () => void {
-    return this.#handlers.serve(api)
+    return this.#features.handlers.serve(api)
   }
 
   remote<Shape>(target?: string): Remote<Shape> {
-    return createRemote(this.#calls, target) as Remote<Shape>
+    return createRemote(this.#features.calls, target) as Remote<Shape>
   }
 
-  publish(topic: string, data?: unknown): Promise<void> {
-    return this.#topics.publish(topic, data)
+  publish(topic: string, data?: unknown, ...extra: unknown[]): Promise<void> {
+    if (extra.length === 0) return this.#features.topics.publish(topic, data)
+    const [options] = extra
+    this.#mesh.context.habits.checkExtra('publish', extra, ['maxAgeMs'])
+    return this.#features.topics.publish(topic, data, isObject(options) ? options.maxAgeMs : undefined)
   }
 
   subscribe(
@@ -246,22 +252,25 @@ class MeshPeer implements Peer {
     callback?: (data: Untyped, context: TopicContext) => unknown,
     options?: SubscribeOptions
   ): Subscription<Untyped> {
-    return this.#topics.subscribe(pattern, callback, options)
+    return this.#features.topics.subscribe(pattern, callback, options)
   }
 
   sharedMap(name: string, options?: SharedMapOptions): SharedMap {
-    return this.#maps.open(name, options)
+    return this.#features.maps.open(name, options)
   }
 
-  invite(permissions: Permissions): string {
-    return this.#keys('make invites').invite(permissions)
+  invite(rights: Permissions & { spectator?: boolean }): string {
+    const keys = this.#keys('make invites')
+    if (!isObject(rights as unknown)) return keys.invite(rights)
+    const { spectator, ...permissions } = rights
+    return keys.invite(permissions, checkFlag('spectator', spectator))
   }
 
   async revoke(invite: string): Promise<void> {
     this.#keys('revoke invites')
-    if (this.#mesh.isStopped) throw stopped()
-    await this.#mesh.guests.revoke(parseInvite(invite).grant.id)
-    const unconfirmed = await this.#mesh.offers.confirm()
+    if (this.#mesh.context.isStopped) throw stopped()
+    await this.#mesh.layers.guests.revoke(parseInvite(invite).grant.id)
+    const unconfirmed = await this.#mesh.layers.requests.confirmOffers()
     const silent = unconfirmed.filter(({ info }) => !info.guest).map(({ info }) => quote(info.name))
     if (silent.length === 0) return
     throw new PinetError('TIMEOUT', `The invite is revoked here, but ${silent.join(', ')} did not confirm it. A member admits the guest until it hears.`)
@@ -274,14 +283,19 @@ class MeshPeer implements Peer {
     throw invalid(`A mesh with no secret cannot ${action}, since anyone may join it as a member. Set \`secret\`.`)
   }
 
-  async #stop(): Promise<void> {
+  async #stop(timeoutMs?: number): Promise<void> {
+    const features = this.#features
     this.#events.emit('stopping')
-    for (const feature of this.#features) feature.stop()
+    const hasGateways = features.gateways.open.size > 0
+    const gatewaysClosed = features.gateways.stop(timeoutMs)
+    // A gateway may be a subscriber here, and what was last published reaches it at the end of this turn.
+    if (hasGateways) await nextTurn()
+    features.stop()
     try {
-      await this.#mesh.stop()
+      await Promise.all([this.#mesh.stop(timeoutMs), gatewaysClosed])
     } finally {
       await this.#platform.stop()
-      this.#presence.setStatus('stopped')
+      features.presence.setStatus('stopped')
     }
   }
 }

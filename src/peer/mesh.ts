@@ -1,299 +1,188 @@
-import { randomBytes } from '@noble/hashes/utils.js'
 import type { RequestOptions } from '../api/common.ts'
-import type { ReconnectHook } from '../api/options.ts'
-import { PinetError, stopped, toPinetError } from '../base/errors.ts'
+import type { Stats } from '../api/peer.ts'
+import type { Context } from '../base/context.ts'
+import { PinetError, stopped } from '../base/errors.ts'
+import { Habits } from '../base/habits.ts'
 import type { Limits } from '../base/limits.ts'
 import type { Reporter } from '../base/reporter.ts'
-import { atMost, now } from '../base/time.ts'
+import { atMost, WallClock } from '../base/time.ts'
 import { Turn } from '../base/turn.ts'
 import { Codec } from '../codec/index.ts'
-import type { Address } from '../link/address.ts'
-import type { Invite, MeshKeys } from '../link/credentials.ts'
-import { Dialer } from '../link/dialer.ts'
-import { bootId, type Remote } from '../link/handshake.ts'
-import { Lane } from '../link/lanes.ts'
-import { Links } from '../link/links.ts'
-import type { Network } from '../link/network.ts'
-import type { Storage } from '../storage/index.ts'
-import { AutoConnect } from '../membership/auto-connect.ts'
-import { LocalClock } from '../membership/clock.ts'
-import { Courier } from '../delivery/courier.ts'
-import { Directory } from '../membership/directory.ts'
-import { Feed } from '../delivery/feed.ts'
-import { Gossip } from '../membership/gossip.ts'
-import { Guests } from '../membership/guests.ts'
-import type { Requests } from '../requests/index.ts'
-import { Discovered } from '../membership/discovered.ts'
+import { type GivenAddress, isSpectator, type Link } from '../link/index.ts'
+import { Discovered, disconnectedOnPurpose, type Session } from '../membership/index.ts'
+import { checkRequestOptions } from '../requests/index.ts'
 import type { AdapterHooks } from './adapter-hooks.ts'
-import { byMember, byOffer, byTarget, explainAbsence } from '../requests/locators.ts'
-import { Offers } from '../membership/offers.ts'
-import { Callee } from '../requests/callee.ts'
-import { Caller } from '../requests/caller.ts'
-import type { Locator } from '../requests/pending.ts'
-import { checkRequestOptions } from '../requests/service.ts'
-import { watchRivals } from '../membership/duplicate-names.ts'
-import { type Profile, Session } from '../membership/session.ts'
-import type { Signer } from '../delivery/signer.ts'
+import { drain } from './drain.ts'
+import { Layers, type LayerSettings } from './layers.ts'
+import { PeerChanges } from './peer-changes.ts'
 
 const TICK_MS = 1000
-/** Once one link is up, how long what was sent at the start waits for the other first dials. */
+/** Once one link is up, how long the other first dials count as part of the start. */
 const OTHER_DIALS_MS = 250
-/** How long `stop` waits for the first link, if something was sent before it was up. */
+/** How long `stop` waits for the first dials, if something was sent before a link was up. */
 const FIRST_LINK_MS = 1000
 
-export interface MeshInit {
-  readonly profile: Profile
-  readonly networkName: string
-  readonly credentials: MeshKeys | Invite
-  readonly network: Network
-  readonly signer: Signer
-  readonly storage?: Storage
+export interface MeshInit extends LayerSettings {
   readonly reporter: Reporter
   readonly limits: Limits
-  readonly connect: readonly Address[]
+  readonly connect: readonly GivenAddress[]
   readonly timeoutMs: number
-  readonly deadAfterMs: number
-  readonly maxInbound: number
-  readonly autoConnect: number
-  readonly compress: boolean
-  readonly reconnect?: ReconnectHook
 }
 
-/** The layer that features stand on: who is there, what each offers, and the ways to reach them. */
-export class Mesh {
-  readonly self: Session
-  readonly limits: Limits
-  readonly timeoutMs: number
-  readonly reporter: Reporter
-  readonly storage?: Storage
-  readonly codec: Codec
-  readonly turn = new Turn()
-  readonly links: Links
-  readonly dialer: Dialer
-  readonly directory: Directory
-  readonly gossip: Gossip
-  readonly guests: Guests
-  readonly courier: Courier
-  readonly caller: Caller
-  readonly callee: Callee
-  readonly offers: Offers
-  readonly feed: Feed
-  /** Resolves when the first dial of each `connect` address has ended, or soon after one has led into the mesh. */
-  readonly settled: Promise<void>
-  isStopped = false
+type State =
+  | { is: 'starting', firstDials: Array<Promise<unknown>> }
+  | { is: 'running', tick: ReturnType<typeof setInterval> }
+  | { is: 'stopping' }
 
+/** One run of the layers, from its start to its stop. No feature is given this, only the layers that it uses. */
+export class Mesh {
+  readonly context: Context
+  readonly layers: Layers
+  readonly changes = new PeerChanges(() => this.layers)
   readonly #init: MeshInit
-  readonly #firstLink: Promise<unknown>
-  readonly #settle: () => void
-  readonly #autoConnect: AutoConnect
-  /** Neighbours that the user disconnected. They stay out until a user connects the two again. */
-  readonly #shunned = new WeakSet<Session>()
-  readonly #firstDials: Array<Promise<unknown>> = []
-  #tick?: ReturnType<typeof setInterval>
+  readonly #turn = new Turn()
+  readonly #settled = Promise.withResolvers<void>()
+  readonly #firstLink = Promise.withResolvers<void>()
+  #state: State = { is: 'starting', firstDials: [] }
 
   constructor(init: MeshInit) {
-    const { profile, network, limits, reporter, storage } = this.#init = init
-    const { turn } = this
-    const salt = randomBytes(16)
-    const clock = new LocalClock()
-    const inflates = init.compress && network.compression !== undefined
-    const local = { id: profile.id, network: init.networkName, credentials: init.credentials, salt, inflates }
-    ;({ promise: this.settled, resolve: this.#settle } = Promise.withResolvers<void>())
-    this.self = new Session(bootId(profile.id, salt), profile)
-    this.limits = limits
-    this.timeoutMs = init.timeoutMs
-    this.reporter = reporter
-    this.storage = storage
-    const codec = this.codec = new Codec(limits)
-
-    const links = this.links = new Links({
-      ...init,
-      local,
-      turn,
-      admit: (remote, asked) => this.#admit(remote, asked),
-      onFrame: (link, lane, frame) => {
-        if (lane === Lane.Records) this.gossip.receive(link, frame)
-        else this.courier.router.receive(link, frame)
-      }
-    })
-    const directory = this.directory = new Directory(this.self, (boot) => links.to(boot))
-    const guests = this.guests = new Guests({
-      directory,
-      links,
+    const { limits, timeoutMs, reporter } = this.#init = init
+    const isStopped = (): boolean => this.#state.is === 'stopping'
+    const context = this.context = {
       limits,
-      table: storage?.table('revoked'),
-      announce: (id) => this.gossip.announce('revoked', id, true),
-      onError: (thrown) => reporter.error(toPinetError(thrown, 'STORAGE'))
-    })
-    this.gossip = new Gossip({ directory, links, guests, clock, turn, syncMs: 4 * limits.handshakeMs })
-    this.dialer = new Dialer(links, reporter, (link) => this.gossip.ready(link), init.reconnect)
-    const courier = this.courier = new Courier({ ...init, directory, clock, turn })
-    this.caller = new Caller({ directory, courier, clock, codec, limits }, init.timeoutMs)
-    this.callee = new Callee({ directory, courier, clock, codec, limits })
-    this.offers = new Offers(this)
-    this.feed = new Feed(this)
-    this.#autoConnect = new AutoConnect({
-      directory,
-      links,
-      network,
-      wanted: init.autoConnect,
-      isShunned: (session) => this.#shunned.has(session)
-    })
-
-    this.callee.serve('open', 'pinet.ping', () => null)
-    this.dialer.events.on('failed', () => this.caller.search())
-    this.gossip.events.on('ready', () => this.#autoConnect.review())
-    this.#firstLink = new Promise((resolve) => this.gossip.events.on('ready', resolve))
-    watchRivals(this)
-    guests.start()
-  }
-
-  get context(): this {
-    return this
-  }
-
-  get peers(): Directory {
-    return this.directory
-  }
-
-  #requests?: Requests
-  get requests(): Requests {
-    const isShutOut = (): boolean => this.isShutOut
-    return this.#requests ??= {
-      request: (...args) => this.caller.request(...args),
-      locate: (...args) => this.caller.locate(...args),
-      wait: (...args) => this.caller.wait(...args),
-      serve: (...args) => this.callee.serve(...args),
-      inFlightTo: (session) => this.caller.inFlightTo(session),
-      byTarget: (target) => byTarget(this, target),
-      byMember: (target) => byMember(this, target),
-      byOffer: (kind, name) => byOffer(this, kind, name),
-      explainAbsence: (...args) => explainAbsence(this, ...args),
-      get isShutOut() { return isShutOut() },
-      settled: this.settled,
-      afterFirstDials: (options) => this.afterFirstDials(options),
-      confirmOffers: () => this.offers.confirm()
+      timeoutMs,
+      reporter,
+      codec: new Codec(limits),
+      habits: new Habits(reporter),
+      yieldIfDue: this.#turn.yieldIfDue,
+      wallTimeOf: new WallClock().timeOf,
+      get isStopped() { return isStopped() }
     }
+    const settled = this.#settled.promise
+    const onReady = (link: Link): void => {
+      this.#firstLink.resolve()
+      if (!isSpectator(link.remote)) this.layers.autoConnect.review()
+    }
+    this.layers = new Layers({ ...init, context, turn: this.#turn, observer: this.changes, settled, onReady })
+    this.layers.offers.note({ type: 'v2' }, true)
+    this.layers.guests.start()
   }
 
   hooks(setAddresses: AdapterHooks['setAddresses']): AdapterHooks {
-    const { self } = this
-    const discovered = new Discovered(this)
+    const { context, layers: { directory: peers, links, gossip, offers, ordered, dialer } } = this
+    const discovered = new Discovered({ context, peers, links, ready: (link) => gossip.ready(link) })
     return {
       setAddresses,
-      id: self.info.id,
-      isGuest: self.info.guest,
-      get advertised() { return self.offered('address') },
-      advertise: (addresses) => this.offers.advertise(addresses),
+      id: peers.self.info.id,
+      isGuest: peers.self.info.guest,
+      get advertised() { return peers.self.offered('address') },
+      advertise(addresses) {
+        offers.advertise(addresses)
+        if (addresses.length > 0) ordered.expectLink(false)
+      },
       discovered: (address, id) => discovered.offer(address, id),
-      awaitAtStart: (dial) => this.awaitAtStart(dial),
-      redialNow: () => this.dialer.hurry(),
-      sayGoodbye: () => this.sayGoodbye(),
-      report: (error) => this.reporter.error(error)
+      awaitAtStart: (dial) => this.#awaitAtStart(dial),
+      redialNow: () => dialer.redialNow(),
+      sayGoodbye: () => this.#sayGoodbye(),
+      report: (error) => context.reporter.error(error)
     }
-  }
-
-  /** Whether no request can succeed until a person changes something. */
-  get isShutOut(): boolean {
-    return this.directory.live.length === 0 && this.self.offered('address').size === 0 && this.dialer.refusedByAll
-  }
-
-  /** Until this dial has ended, what is published waits for it, and so does a request to every peer. */
-  awaitAtStart(dial: Promise<unknown>): void {
-    this.#firstDials.push(dial)
-    this.feed.hold()
   }
 
   /** Call it once the listeners are up. */
   start(): void {
-    for (const address of this.#init.connect) this.awaitAtStart(this.dialer.keep(address))
-    const dials = Promise.all(this.#firstDials).then(this.#settle)
-    void this.#firstLink.then(() => atMost(OTHER_DIALS_MS, dials)).then(() => {
-      this.feed.release()
-      this.#settle()
+    const { dialer, ordered } = this.layers
+    if (this.#state.is !== 'starting') return
+    for (const address of this.#init.connect) this.#awaitAtStart(dialer.keep(address))
+    const dials = Promise.all(this.#state.firstDials).then(() => this.#settled.resolve())
+    void this.#firstLink.promise.then(() => atMost(OTHER_DIALS_MS, dials)).then(() => {
+      ordered.endStart()
+      this.#settled.resolve()
     })
-    this.#tick = setInterval(() => {
-      this.directory.sweep(this.limits.replayMs)
-      this.directory.settle()
-      this.gossip.requestMissing()
-      this.#autoConnect.review()
-    }, TICK_MS)
+    this.#state = { is: 'running', tick: setInterval(() => this.#tick(), TICK_MS) }
   }
 
-  /**
-   * For a request to "every peer", which would find none if it were made right after the start. Resolves with the
-   * options for the time that is left, or rejects if the mesh has turned this peer away.
-   */
-  async afterFirstDials(options: RequestOptions): Promise<RequestOptions> {
-    const { timeoutMs = this.timeoutMs, signal } = options
-    const start = now()
-    await this.caller.wait(this.settled, options, () => explainAbsence(this, 'TIMEOUT', 'Still connecting.', ''))
-    if (this.isShutOut) throw explainAbsence(this, 'UNREACHABLE', 'No peer is in reach.', '')
-    return { timeoutMs: Math.max(1, timeoutMs - (now() - start)), signal }
-  }
-
-  ping(to: Session | Locator, options?: RequestOptions): Promise<unknown> {
-    return this.caller.request(to, 'open', 'pinet.ping', null, options)
-  }
-
-  async connect(address: Address, options: RequestOptions): Promise<Session> {
-    if (this.isStopped) throw stopped()
+  async connect(address: GivenAddress, options: RequestOptions): Promise<Session> {
+    const { dialer, requests, directory, ordered } = this.layers
+    if (this.context.isStopped) throw stopped()
     checkRequestOptions(options)
     const late = (): PinetError =>
       new PinetError('TIMEOUT', `Cannot connect to ${address.url}: it did not answer in time. Check the address and the firewall.`)
-    const { linked, giveUp } = this.dialer.connect(address)
-    const link = await this.caller.wait(linked, options, late).finally(giveUp)
-    return this.directory.byBoot(link.remote.boot) as Session
+    ordered.expectLink(false)
+    const { linked, giveUp } = dialer.connect(address)
+    const link = await requests.wait(linked, options, late).finally(giveUp)
+    return directory.byBoot(link.remote.boot) as Session
   }
 
   async disconnect(session: Session): Promise<void> {
-    this.#shunned.add(session)
-    this.dialer.forget(session.boot)
-    await this.courier.drain(session)
-    for (const link of this.links.all()) if (link.remote.boot === session.boot) link.close(disconnected())
-    this.directory.settle()
+    const { admission, dialer, links, directory } = this.layers
+    admission.disconnected.add(session)
+    dialer.forget(session.boot)
+    this.#turn.flush()
+    await drain(this.layers, { only: session })
+    for (const link of links.all()) if (link.remote.boot === session.boot) link.close(disconnectedOnPurpose())
+    directory.settle()
   }
 
-  /** Tells the mesh, without waiting, that this peer will not come back. */
-  sayGoodbye(): void {
-    this.turn.flush()
-    this.gossip.announce('state', 'stopped', true)
-    this.turn.flush()
+  /** With `timeoutMs` it goes on dialling meanwhile, since a receiver that is away may return. */
+  async stop(timeoutMs?: number): Promise<void> {
+    const { requests, ordered, autoConnect, dialer, delivery, links, directory } = this.layers
+    if (this.#state.is === 'running') clearInterval(this.#state.tick)
+    this.#state = { is: 'stopping' }
+    requests.caller.stop()
+    requests.callee.stop()
+    autoConnect.stop()
+    if (timeoutMs === undefined && ordered.heldBytes > 0) await atMost(FIRST_LINK_MS, this.#settled.promise)
+    this.#settled.resolve()
+    this.#turn.flush()
+    await drain(this.layers, { timeoutMs })
+    ordered.reportUndelivered()
+    dialer.stop()
+    delivery.stop()
+    this.#sayGoodbye()
+    await links.stop()
+    directory.settle()
   }
 
-  async stop(): Promise<void> {
-    this.caller.stop()
-    if (this.feed.heldBytes > 0) await atMost(FIRST_LINK_MS, this.settled)
-    if (this.feed.heldBytes > 0 && this.directory.live.length === 0) {
-      this.reporter.error(explainAbsence(this, 'UNREACHABLE', 'It stopped with no link for its messages.', ''))
+  stats(): Omit<Stats, 'status' | 'uptimeMs'> {
+    const { directory, links, router, relay, delivery, ordered, requests: { caller, callee } } = this.layers
+    const values = relay.queuedBytes
+    return {
+      peers: directory.live.length + directory.spectators.size,
+      links: links.neighbours,
+      ...links.totals,
+      bytesQueued: links.all().reduce((sum, link) => sum + link.queuedBytes, values),
+      bytesUnconfirmed: delivery.bytesInDoubt((session) => session.isReachable || !session.isSpectator) + ordered.heldBytes + values,
+      packetsForwarded: router.totals.forwarded + relay.framesForwarded,
+      packetsDropped: router.totals.dropped,
+      messagesSent: ordered.totals.sent,
+      messagesReceived: ordered.totals.received,
+      messagesLost: ordered.totals.lost,
+      requestsMade: caller.made,
+      requestsServed: callee.served,
+      requestsInFlight: caller.inFlight,
+      errors: this.context.reporter.recent.map(({ code, message }) => ({ code, message }))
     }
-    this.feed.release()
-    this.isStopped = true
-    this.#settle()
-    clearInterval(this.#tick)
-    this.#autoConnect.stop()
-    this.dialer.stop()
-    this.callee.stop()
-    await this.courier.drain()
-    this.feed.confess()
-    this.courier.stop()
-    this.sayGoodbye()
-    await this.links.stop()
-    this.directory.settle()
   }
 
-  #admit(remote: Remote, asked: boolean): void {
-    this.guests.admit(remote)
-    const known = this.directory.byBoot(remote.boot)
-    if (known === undefined) return
-    if (known.info.id !== remote.id || known.info.guest !== (remote.grant !== undefined)) {
-      throw new PinetError('DENIED', 'its boot id belongs to another peer. Restart it.')
-    }
-    if (asked && remote.grant === undefined) this.#shunned.delete(known)
-    if (this.#shunned.has(known)) throw disconnected()
+  #awaitAtStart(dial: Promise<unknown>): void {
+    if (this.#state.is === 'starting') this.#state.firstDials.push(dial)
+    this.layers.ordered.expectLink(true)
   }
-}
 
-function disconnected(): PinetError {
-  return new PinetError('UNREACHABLE', 'the two peers were disconnected on purpose. Call connect() to link them again.')
+  #sayGoodbye(): void {
+    this.#turn.flush()
+    this.layers.offers.note({ type: 'stopped' }, true)
+    this.#turn.flush()
+  }
+
+  #tick(): void {
+    const { directory, gossip, relay, ordered, autoConnect } = this.layers
+    directory.sweep(this.context.limits.replayMs)
+    directory.settle()
+    gossip.requestMissing()
+    relay.review(false)
+    ordered.tick()
+    autoConnect.review()
+    autoConnect.closeSlowExtras()
+  }
 }

@@ -4,8 +4,7 @@ import { isObject } from '../base/checks.ts'
 import { invalid, quote } from '../base/errors.ts'
 import type { Reporter } from '../base/reporter.ts'
 import type { Messages } from '../messages/index.ts'
-import type { Calls } from '../rpc/calls.ts'
-import type { Handlers } from '../rpc/handlers.ts'
+import type { Calls, Handlers } from '../rpc/index.ts'
 
 const HOOKS = ['call', 'handle', 'message', 'dispose'] as const
 

@@ -4,8 +4,8 @@ import { isObject } from '../base/checks.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
 import { DEFAULT_LIMITS, HIGHEST_LIMITS, type Limits } from '../base/limits.ts'
 import { checkLabel } from '../base/names.ts'
-import { Codec } from '../codec/index.ts'
-import { type Address, type Invite, INVITE_PREFIX, MeshKeys, parseAddress, parseInvite } from '../link/index.ts'
+import { Codec, withoutGuard } from '../codec/index.ts'
+import { type Address, type GivenAddress, type Invite, INVITE_PREFIX, MeshKeys, parseAddress, parseInvite } from '../link/index.ts'
 import { LARGEST_META } from '../membership/index.ts'
 
 const COMMON_KEYS: ReadonlyArray<keyof CommonOptions> = [
@@ -43,7 +43,7 @@ export interface Settings {
   readonly credentials: MeshKeys | Invite
   /** `none`: no secret, no invite and not `open`, which is safe only where strangers cannot reach. */
   readonly admission: 'secret' | 'invite' | 'open' | 'none'
-  readonly connect: readonly Address[]
+  readonly connect: readonly GivenAddress[]
   readonly autoConnect: number
   readonly group?: string
   readonly hub: boolean
@@ -51,6 +51,7 @@ export interface Settings {
   readonly timeoutMs: number
   readonly deadAfterMs: number
   readonly maxInbound: number
+  readonly maxSpectators: number
   readonly limits: Limits
   readonly sign: boolean
   readonly compress: boolean
@@ -77,7 +78,7 @@ export function resolveSettings(options: CommonOptions, ownKeys: readonly string
     networkName,
     credentials: invite ?? new MeshKeys(networkName, options.secret),
     admission,
-    connect: parseAddresses('connect', options.connect),
+    connect: resolveConnect(options.connect),
     autoConnect: checkCount('autoConnect', options.autoConnect) ?? 4,
     group: label('group', options.group),
     hub: checkFlag('hub', options.hub) ?? false,
@@ -85,6 +86,7 @@ export function resolveSettings(options: CommonOptions, ownKeys: readonly string
     timeoutMs: checkPositive('timeoutMs', options.timeoutMs) ?? 10_000,
     deadAfterMs: checkPositive('deadAfterMs', options.deadAfterMs) ?? 8000,
     maxInbound: checkCount('maxInbound', options.maxInbound) ?? 256,
+    maxSpectators: options.maxInbound ?? 10_000,
     limits,
     sign: checkFlag('sign', options.sign) ?? false,
     compress: checkFlag('compress', options.compress) ?? true,
@@ -96,6 +98,16 @@ export function resolveSettings(options: CommonOptions, ownKeys: readonly string
 
 export function parseAddresses(what: string, value: unknown): Address[] {
   return checkList(what, value)?.map(parseAddress) ?? []
+}
+
+function resolveConnect(given: unknown): GivenAddress[] {
+  const list: unknown[] = [given].flat()
+  if (!list.some(isObject)) return parseAddresses('connect', given)
+  return list.map((item) => {
+    if (!isObject(item)) return parseAddress(item)
+    checkKeys('connect option', item, ['address', 'standby'])
+    return { ...parseAddress(item.address), standby: checkFlag('standby', item.standby) }
+  })
 }
 
 function resolveAdmission({ secret, invite, open }: CommonOptions): Settings['admission'] {
@@ -130,6 +142,8 @@ function resolveLimits(given: Partial<Limits> = {}): Limits {
 function resolveMeta(meta: unknown = {}): Record<string, unknown> {
   const codec = new Codec()
   const bytes = codec.encode(meta)
+  // Every peer has to be able to read a record, also one of version 1.
+  if (withoutGuard(bytes) !== bytes) throw invalid('meta cannot hold an Error, or binary data other than a Uint8Array. Use a variable.')
   const copy = codec.decode(bytes)
   if (!isObject(copy) || Object.getPrototypeOf(copy) !== Object.prototype) {
     throw invalid(`meta must be a plain object, not ${quote(meta)}.`)

@@ -1,74 +1,31 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { isAsyncIterable, isThenable } from '../base/checks.ts'
 import { PinetError, quote, stopped, toPinetError } from '../base/errors.ts'
-import type { Limits } from '../base/limits.ts'
 import { suggest } from '../base/suggest.ts'
-import { now } from '../base/time.ts'
-import { checkSize, Codec } from '../codec/index.ts'
-import { LARGE_BYTES } from '../link/lanes.ts'
-import { permits } from '../link/permissions.ts'
-import type { LocalClock } from '../membership/clock.ts'
-import type { Courier } from '../delivery/courier.ts'
-import type { Directory } from '../membership/directory.ts'
-import { Channel, type Entry, EntryType } from '../delivery/entries.ts'
-import { checkEntry } from '../membership/guests.ts'
-import type { Session } from '../membership/session.ts'
-import { failureOf } from './failure.ts'
-import { type Access, itemCost, REQUEST_TYPES, type Service, type ServiceContext } from './service.ts'
-
-export interface RequestsInit {
-  readonly directory: Directory
-  readonly courier: Courier
-  readonly clock: LocalClock
-  readonly codec: Codec
-  readonly limits: Limits
-}
-
-/** One request that is being served. Most end at once, so what only slow ones need is made on demand. */
-class Running implements ServiceContext {
-  channel = Channel.Replies
-  ended?: PinetError
-  credit = 0
-  wake?: () => void
-  #controller?: AbortController
-
-  /** `deadline` is monotonic time: once a request is accepted, a step of the wall clock must not fail it. */
-  constructor(readonly session: Session, readonly id: number, readonly deadline: number) {}
-
-  get signal(): AbortSignal {
-    this.#controller ??= new AbortController()
-    if (this.ended !== undefined) this.#controller.abort(this.ended)
-    return this.#controller.signal
-  }
-
-  get isLate(): boolean {
-    return now() > this.deadline
-  }
-
-  checkInTime(): void {
-    if (this.ended !== undefined) throw this.ended
-    if (this.isLate) throw new PinetError('TIMEOUT', 'The deadline passed before the request could start.')
-  }
-
-  abort(reason: PinetError): void {
-    this.ended = reason
-    this.#controller?.abort(reason)
-    this.wake?.()
-  }
-}
+import { checkSize, Codec, withoutGuard } from '../codec/index.ts'
+import { Channel, checkEntry, type Entry, EntryType } from '../delivery/index.ts'
+import { LARGE_BYTES, permits } from '../link/index.ts'
+import type { Session } from '../membership/index.ts'
+import type { EndpointInit } from './endpoint.ts'
+import { failureOf, unsendableResult } from './failure.ts'
+import { ON_BEHALF, readOnBehalf } from './on-behalf.ts'
+import { Running } from './running.ts'
+import { type Access, itemCost, REQUEST_TYPES, type Service } from './service.ts'
+import { WriteOrder } from './write-order.ts'
 
 /** Serves requests: at most once each, and never after the deadline. */
 export class Callee {
   served = 0
-  readonly #init: RequestsInit
+  readonly #init: EndpointInit
   readonly #services = new Map<EntryType, Map<string, Service>>()
   readonly #running = new Map<Session, Map<number, Running>>()
+  readonly #writeOrders = new WeakMap<Session, WriteOrder>()
   /** Failures are sent whatever this peer's limits are. */
   readonly #failures = new Codec()
   #stopped = false
 
-  constructor(init: RequestsInit) {
-    const { courier: { inbox }, directory } = this.#init = init
+  constructor(init: EndpointInit) {
+    const { channels: { inbox } } = this.#init = init
     for (const type of Object.values(REQUEST_TYPES)) {
       this.#services.set(type, new Map())
       inbox.on(type, (from, entry) => this.#onRequest(from, entry))
@@ -76,18 +33,30 @@ export class Callee {
     inbox.on(EntryType.Cancel, (from, { id, stamp }) => {
       const ids = stamp === 0 ? [id] : [...this.#running.get(from)?.keys() ?? []].filter((other) => other < stamp)
       for (const one of ids) this.#take(from, one)?.abort(new PinetError('TIMEOUT', 'The caller has stopped waiting.'))
+      this.#writeOrders.get(from)?.cancel((other) => stamp === 0 ? other === id : other < stamp)
+      this.#runHeldWrites(from)
     })
-    inbox.on(EntryType.Credit, (from, { id, stamp }) => {
+    inbox.on(EntryType.Credit, (from, { id, stamp, payload }) => {
       const running = this.#running.get(from)?.get(id)
       if (running === undefined) return
       running.credit += stamp
+      running.bySize = payload.length > 0
       running.wake?.()
     })
-    const onLost = (session: Session): void => {
-      this.#abortAll(session, new PinetError('PEER_LOST', `The link between ${quote(session.info.name)} and ${quote(directory.self.info.name)} was lost during the request.`))
-    }
-    directory.events.on('leave', onLost)
-    directory.events.on('expire', onLost)
+    this.serve('member', ON_BEHALF, (value, request) => {
+      const { spectator: session, access, name, input } = readOnBehalf(value, request.session)
+      const { deadline, signal } = request
+      const service = this.#serviceFor(session, { type: REQUEST_TYPES[access], name })
+      return service(input, { session, deadline, signal, checkInTime: () => request.checkInTime() })
+    })
+  }
+
+  onLost(session: Session): void {
+    const { self } = this.#init.peers
+    // Their callers may not have noticed the break, and then must not see a later write overtake these.
+    this.#writeOrders.delete(session)
+    if (!this.#running.has(session)) return
+    this.#abortAll(session, new PinetError('PEER_LOST', `The link between ${quote(session.info.name)} and ${quote(self.info.name)} was lost during the request.`))
   }
 
   /** Returns the function that removes the service. */
@@ -105,17 +74,41 @@ export class Callee {
   }
 
   #onRequest(from: Session, entry: Entry): void {
-    const { clock, codec, limits } = this.#init
-    const running = new Running(from, entry.id, entry.stamp === 0 ? Infinity : clock.timeOf(entry.stamp))
+    const deadline = entry.stamp === 0 ? Infinity : this.#init.clock.timeOf(entry.stamp)
+    const running = new Running(from, entry.id, entry.name, deadline)
+    const order = entry.type === EntryType.Write ? this.#writeOrders.get(from) : undefined
+    const hasRoom = (order?.size ?? 0) < this.#init.context.limits.maxCalls
     if (running.isLate) {
+      if (entry.type === EntryType.Write && hasRoom) this.#writeOrders.set(from, order ?? new WriteOrder()).get(from)?.noteBounced(entry.id)
       // The caller keeps only large payloads, so a small one goes back in case there is time to try again.
       return this.#reply(running, EntryType.Late, entry.payload.length < LARGE_BYTES ? entry.payload : NO_BYTES)
     }
+    if (order === undefined) return this.#run(running, entry)
+    if (!order.add(entry, deadline, this.#init.context.limits)) {
+      return this.#fail(running, this.#overloaded('too many writes from this peer that wait for an earlier one'))
+    }
+    this.#runHeldWrites(from)
+  }
+
+  #runHeldWrites(from: Session): void {
+    const order = this.#writeOrders.get(from)
+    for (const { entry, deadline } of order?.takeReady() ?? []) this.#run(new Running(from, entry.id, entry.name, deadline), entry)
+    if (order?.size === 0) this.#writeOrders.delete(from)
+  }
+
+  #serviceFor(from: Session, entry: Pick<Entry, 'type' | 'name'>): Service {
+    if (from.profile.permissions !== undefined) checkEntry(from.profile.permissions, entry)
+    const service = this.#services.get(entry.type)?.get(entry.name)
+    if (service === undefined) throw this.#missing(from, entry)
+    return service
+  }
+
+  #run(running: Running, entry: Entry): void {
+    const { codec, limits } = this.#init.context
+    const from = running.session
     try {
       if (this.#stopped) throw this.#gone()
-      if (from.profile.permissions !== undefined) checkEntry(from.profile.permissions, entry)
-      const service = this.#services.get(entry.type)?.get(entry.name)
-      if (service === undefined) throw this.#missing(from, entry)
+      const service = this.#serviceFor(from, entry)
       if ((this.#running.get(from)?.size ?? 0) >= limits.maxCalls) {
         throw this.#overloaded(`${limits.maxCalls} requests from this peer in flight. Await some first, or raise its limits.maxCalls`)
       }
@@ -163,15 +156,23 @@ export class Callee {
     running.checkInTime()
     for await (const item of items) {
       if (running.ended !== undefined) return
-      running.credit -= itemCost(this.#answer(running, EntryType.Item, item))
-      if (!await credited()) return
+      running.credit -= itemCost(this.#answer(running, EntryType.Item, item), running.bySize)
+      if (!await this.#init.context.yieldIfDue(credited())) return
     }
     this.#reply(running, EntryType.End, NO_BYTES)
   }
 
   #answer(running: Running, type: EntryType, output: unknown): Uint8Array {
-    const payload = this.#init.codec.borrow(output)
-    checkSize(payload, running.session.maxMessageBytes, 'the caller\'s or a forwarder\'s')
+    const { context: { codec }, peers: { self } } = this.#init
+    let payload
+    try {
+      payload = codec.borrow(output)
+      // As it will be sent, since a stream's reader counts what it gets.
+      if (running.session.speaksV2) payload = withoutGuard(payload)
+      checkSize(payload, running.session.maxMessageBytes, 'the caller\'s or a forwarder\'s')
+    } catch (thrown) {
+      throw unsendableResult(`The handler ${quote(running.name)} on ${quote(self.info.name)}`, thrown)
+    }
     if (payload.length >= LARGE_BYTES) running.channel = Channel.LargeReplies
     this.#checkRoom(running.session, running.channel)
     this.#reply(running, type, payload)
@@ -183,16 +184,16 @@ export class Callee {
   }
 
   #reply({ session, id, channel }: Running, type: EntryType, payload: Uint8Array): void {
-    const outbox = this.#init.courier.outbox(channel)
+    const outbox = this.#init.channels.outbox(channel)
     // Only a caller that ignores its refusals and confirms nothing gets this far.
-    const { maxQueueBytes, maxMessageBytes } = this.#init.limits
+    const { maxQueueBytes, maxMessageBytes } = this.#init.context.limits
     if (outbox.backlog(session) > 2 * maxQueueBytes + maxMessageBytes) return
     outbox.post([session], { type, name: '', id, stamp: 0, payload })
   }
 
   #checkRoom(session: Session, channel = Channel.Replies): void {
-    const { courier, limits } = this.#init
-    if (courier.outbox(channel).backlog(session) <= limits.maxQueueBytes) return
+    const { channels, context: { limits } } = this.#init
+    if (channels.outbox(channel).backlog(session) <= limits.maxQueueBytes) return
     throw this.#overloaded(`${limits.maxQueueBytes} bytes of replies waiting for this peer. Ask for less at a time`)
   }
 
@@ -214,8 +215,8 @@ export class Callee {
     }
   }
 
-  #missing({ profile: { permissions } }: Session, { type, name }: Entry): PinetError {
-    const { self } = this.#init.directory
+  #missing({ profile: { permissions } }: Session, { type, name }: Pick<Entry, 'type' | 'name'>): PinetError {
+    const { self } = this.#init.peers
     const [code, kind, right] = type === EntryType.Read || type === EntryType.Write
       ? ['NOT_FOUND', 'variable', 'read'] as const
       : ['NO_HANDLER', 'handler', 'call'] as const
@@ -224,10 +225,10 @@ export class Callee {
   }
 
   #overloaded(why: string): PinetError {
-    return new PinetError('OVERLOADED', `${quote(this.#init.directory.self.info.name)} already has ${why}.`)
+    return new PinetError('OVERLOADED', `${quote(this.#init.peers.self.info.name)} already has ${why}.`)
   }
 
   #gone(): PinetError {
-    return new PinetError('PEER_LOST', `${quote(this.#init.directory.self.info.name)} stopped before it answered.`)
+    return new PinetError('PEER_LOST', `${quote(this.#init.peers.self.info.name)} stopped before it answered.`)
   }
 }

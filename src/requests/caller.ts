@@ -5,17 +5,17 @@ import { Deadlines } from '../base/deadlines.ts'
 import { malformed, PinetError, quote, stopped } from '../base/errors.ts'
 import { now } from '../base/time.ts'
 import { checkSize, Codec } from '../codec/index.ts'
-import { LARGE_BYTES } from '../link/lanes.ts'
-import { membersOnly } from '../link/permissions.ts'
-import { Channel, type Entry, EntryType } from '../delivery/entries.ts'
-import { checkEntry } from '../membership/guests.ts'
-import type { Session } from '../membership/session.ts'
-import type { RequestsInit } from './callee.ts'
+import { Channel, checkEntry, type Entry, EntryType } from '../delivery/index.ts'
+import { LARGE_BYTES, membersOnly } from '../link/index.ts'
+import type { Session } from '../membership/index.ts'
+import type { EndpointInit } from './endpoint.ts'
 import { errorFrom } from './failure.ts'
-import { cancelOrphans } from './orphans.ts'
-import { type Locator, Pending } from './pending.ts'
+import type { Locator } from './locators.ts'
+import { FORWARD, writeForward } from './on-behalf.ts'
+import { Pending } from './pending.ts'
 import { RemoteStream } from './remote-stream.ts'
-import { type Access, checkRequestOptions, itemCost, REQUEST_TYPES } from './service.ts'
+import { type Access, checkRequestOptions, itemCost, REQUEST_TYPES, type SendOptions, STREAM_WINDOW } from './service.ts'
+import { InFlight } from './write-order.ts'
 
 /** A request that came late by a poor estimate of the callee's clock is sent again at most this often. */
 const MOST_RESENDS = 2
@@ -23,22 +23,22 @@ const MOST_RESENDS = 2
 /** Makes requests, and sees that each one ends: by a reply, its deadline, an abort, or the loss of its peer. */
 export class Caller {
   made = 0
-  readonly #init: RequestsInit
-  readonly #defaultMs: number
+  readonly #init: EndpointInit
   readonly #pending = new Map<number, Pending>()
   readonly #searching = new Set<Pending>()
-  readonly #inFlight = new WeakMap<Session, { count: number, largeWrites: number }>()
+  readonly #inFlight = new WeakMap<Session, InFlight<Pending>>()
+  /** For each peer that has left: the first id that was not in use then. */
+  readonly #firstValid = new WeakMap<Session, number>()
   readonly #deadlines = new Deadlines(() => this.#pending.values(), (late) => this.#cancel(late, late.timedOut()))
   readonly #aborts = new Aborts()
   readonly #failures = new Codec()
   #nextId = 1
   #stopped = false
 
-  constructor(init: RequestsInit, defaultMs: number) {
-    const { courier, directory, codec } = this.#init = init
-    this.#defaultMs = defaultMs
+  constructor(init: EndpointInit) {
+    const { channels, context: { codec } } = this.#init = init
     const on = (type: EntryType, handle: (pending: Pending, entry: Entry) => void): void => {
-      courier.inbox.on(type, (from, entry) => {
+      channels.inbox.on(type, (from, entry) => {
         const pending = this.#pending.get(entry.id)
         if (pending?.to !== from) return
         try {
@@ -56,22 +56,21 @@ export class Caller {
     on(EntryType.Late, (pending, { payload }) => {
       if (pending.to && pending.resends++ < MOST_RESENDS && now() < pending.deadline) {
         this.#post(pending, pending.to, pending.payload ?? payload)
+      } else if (pending.isWriting) {
+        // The callee holds later writes back until it hears that this one will not come again.
+        this.#tell(pending, EntryType.Cancel, 0)
       }
     })
     on(EntryType.Stream, (pending) => pending.resolve(pending.stream ??= this.#openStream(pending)))
     on(EntryType.Item, ({ stream }, { payload }) => {
       if (stream === undefined || stream.credit <= 0) throw malformed('a stream ran ahead of its reader')
-      stream.credit -= itemCost(payload)
-      stream.items.push({ value: codec.decode(payload), cost: itemCost(payload) })
+      const cost = itemCost(payload, stream.bySize)
+      stream.credit -= cost
+      stream.items.push({ value: codec.decode(payload), cost })
     })
     on(EntryType.End, (pending) => {
       if (pending.stream === undefined) throw malformed('the end of a stream that never began')
       this.#end(pending)
-    })
-    cancelOrphans(init, () => this.#nextId)
-    directory.events.on('change', () => this.search())
-    directory.events.on('leave', (session) => {
-      for (const pending of this.#pending.values()) if (pending.to === session) this.#cancel(pending, pending.lost())
     })
   }
 
@@ -89,19 +88,22 @@ export class Caller {
     access: Access,
     name: string,
     input: unknown,
-    options: RequestOptions = {}
+    options: SendOptions = {}
   ): Promise<unknown> {
-    return this.#begin(name, options, (pending) => {
-      const { directory: { self }, codec } = this.#init
+    const { peers, context } = this.#init
+    const answer = this.#begin(name, options, (pending) => {
+      const { self } = peers
       pending.type = REQUEST_TYPES[access]
+      pending.service = name
       if (self.profile.permissions !== undefined) checkEntry(self.profile.permissions, pending)
       // Earlier writes that were waiting for this very peer go first.
-      if (access === 'write' && this.#searching.size > 0) this.#init.directory.settle()
+      if (access === 'write' && this.#searching.size > 0) peers.settle()
       const session = 'find' in to ? to.find() : to
-      if (session !== undefined) return this.#send(pending, session, codec.borrow(input))
-      const payload = codec.encode(input)
-      this.#search(pending, to as Locator, (found) => this.#send(pending, found, payload))
+      if (session !== undefined) return this.#sendValue(pending, session, access, input)
+      const copy = context.codec.copy(input)
+      this.#search(pending, to as Locator, (found) => this.#sendValue(pending, found, access, copy))
     })
+    return context.yieldIfDue(answer)
   }
 
   /** Runs `found` as soon as the locator finds a peer, in the order of asking, and resolves with its result. */
@@ -147,18 +149,37 @@ export class Caller {
     }
   }
 
+  onLeave(session: Session): void {
+    this.#firstValid.set(session, this.#nextId)
+    if (this.inFlightTo(session) === 0) return
+    this.#inFlight.get(session)?.waitingWrites.clear()
+    for (const pending of this.#pending.values()) if (pending.to === session) this.#cancel(pending, pending.lost())
+  }
+
+  /**
+   * What waits for a peer that leaves is dropped, cancellations too, and that peer may never notice the break. So when
+   * it returns, it is told that every request from before is over: on both channels, to come after each of them.
+   */
+  onJoin(session: Session): void {
+    const stamp = this.#firstValid.get(session)
+    if (stamp === undefined || !this.#inFlight.has(session)) return
+    for (const channel of [Channel.Requests, Channel.LargeRequests]) {
+      this.#init.channels.outbox(channel).post([session], { type: EntryType.Cancel, name: '', id: 0, stamp, payload: NO_BYTES })
+    }
+  }
+
   stop(): void {
     this.#stopped = true
     this.#deadlines.stop()
     for (const pending of this.#pending.values()) this.#cancel(pending, stopped())
   }
 
-  #begin(name: string, options: RequestOptions, start: (pending: Pending) => void): Promise<unknown> {
+  #begin(name: string, options: SendOptions, start: (pending: Pending) => void): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (this.#stopped) throw stopped()
       checkRequestOptions(options)
       const { signal } = options
-      const pending = new Pending(this.#nextId++, name, options, this.#defaultMs, resolve, reject)
+      const pending = new Pending(this.#nextId++, name, options, this.#init.context.timeoutMs, resolve, reject)
       this.#pending.set(pending.id, pending)
       this.#deadlines.include(pending.deadline)
       if (signal !== undefined) pending.unwatch = this.#aborts.watch(signal, () => this.#cancel(pending, signal.reason))
@@ -172,52 +193,85 @@ export class Caller {
 
   #search(pending: Pending, locator: Locator, found: (to: Session) => void): void {
     if (locator.hopeless()) throw locator.missing()
-    if (this.#searching.size >= this.#init.limits.maxCalls) throw this.#tooMany('waiting for a peer')
+    if (this.#searching.size >= this.#init.context.limits.maxCalls) throw this.#tooMany('waiting for a peer')
     pending.search = { locator, found }
     this.#searching.add(pending)
   }
 
+  /** A spectator is known only to its own member, which makes its requests of the others. */
+  #sendValue(pending: Pending, to: Session, access: Access, input: unknown): void {
+    const { context: { codec }, peers, routes } = this.#init
+    const isBeyond = peers.self.isSpectator && to.hops > 1
+    const member = isBeyond ? peers.byBoot(routes.to(to)?.link.remote.boot ?? 0) : undefined
+    if (member === undefined) return this.#send(pending, to, codec.borrow(input))
+    Object.assign(pending, { type: EntryType.Open, service: FORWARD })
+    this.#send(pending, member, codec.borrow(writeForward(to, { access, name: pending.name, input })))
+  }
+
   #send(pending: Pending, to: Session, payload: Uint8Array): void {
-    const { courier, limits } = this.#init
-    if (!to.live && to.route === undefined) throw new PinetError('PEER_LOST', `${quote(to.info.name)} has left the mesh.`)
+    const { channels, context: { limits } } = this.#init
+    if (!to.isReachable) throw new PinetError('PEER_LOST', `${quote(to.info.name)} has left the mesh.`)
     if (to.info.guest && pending.type !== EntryType.Open) throw membersOnly('serve calls or variables')
     checkSize(payload, to.maxMessageBytes, 'the callee\'s or a forwarder\'s')
     let inFlight = this.#inFlight.get(to)
-    if (inFlight === undefined) this.#inFlight.set(to, inFlight = { count: 0, largeWrites: 0 })
+    if (inFlight === undefined) this.#inFlight.set(to, inFlight = new InFlight())
     if (inFlight.count >= limits.maxCalls) throw this.#tooMany(`in flight to ${quote(to.info.name)}`)
-    if (payload.length >= LARGE_BYTES) pending.payload = payload.slice()
-    // Writes keep their order, so a small one does not overtake a large one.
+    const isLarge = payload.length >= LARGE_BYTES
     const isWrite = pending.type === EntryType.Write
-    if (pending.payload !== undefined || (isWrite && inFlight.largeWrites > 0)) pending.channel = Channel.LargeRequests
-    if (courier.outbox(pending.channel).backlog(to) > limits.maxQueueBytes) {
+    if (isLarge) pending.channel = Channel.LargeRequests
+    if (channels.outbox(pending.channel).backlog(to) > limits.maxQueueBytes) {
       throw new PinetError('OVERLOADED', `${limits.maxQueueBytes} bytes of requests are already waiting for ${quote(to.info.name)}. Await some first, or raise limits.maxQueueBytes.`)
     }
+    const waits = isWrite && (inFlight.waitingWrites.length > 0 || (isLarge && inFlight.smallWrites > 0))
+    if (isLarge || waits) pending.payload = payload.slice()
     inFlight.count++
-    if (pending.isLargeWrite) inFlight.largeWrites++
     this.made++
     pending.to = to
+    if (waits) inFlight.waitingWrites.push(pending)
+    else if (isWrite) this.#postWrite(pending, to, inFlight, payload)
+    else this.#post(pending, to, payload)
+  }
+
+  /** Writes keep their order, so all that are in flight to one peer are on one channel. */
+  #postWrite(pending: Pending, to: Session, inFlight: InFlight<Pending>, payload: Uint8Array): void {
+    if (inFlight.largeWrites > 0) pending.channel = Channel.LargeRequests
+    inFlight[pending.channel === Channel.LargeRequests ? 'largeWrites' : 'smallWrites']++
+    pending.isWriting = true
     this.#post(pending, to, payload)
   }
 
+  #endWrite({ to, channel }: Pending, inFlight: InFlight<Pending>): void {
+    inFlight[channel === Channel.LargeRequests ? 'largeWrites' : 'smallWrites']--
+    if (inFlight.smallWrites > 0 || to?.isReachable !== true || this.#stopped) return
+    for (let next = inFlight.waitingWrites.shift(); next !== undefined; next = inFlight.waitingWrites.shift()) {
+      next.channel = Channel.LargeRequests
+      if (this.#pending.has(next.id)) this.#postWrite(next, to, inFlight, next.payload ?? NO_BYTES)
+    }
+  }
+
   #post(pending: Pending, to: Session, payload: Uint8Array): void {
-    const { type, name, id, deadline } = pending
-    const { courier, directory, clock } = this.#init
-    const theirs = to === directory.self ? clock.read() + deadline - now() : to.clock.at(deadline)
+    const { type, service: name, id, deadline } = pending
+    const { channels, peers, clock } = this.#init
+    const theirs = to === peers.self ? clock.read() + deadline - now() : to.clock.at(deadline)
     const stamp = theirs > Number.MAX_SAFE_INTEGER ? 0 : Math.max(1, Math.floor(theirs))
-    courier.outbox(pending.channel).post([to], { type, name, id, stamp, payload })
+    channels.outbox(pending.channel).post([to], { type, name, id, stamp, payload })
   }
 
   /** On the request's own channel, so that it cannot overtake the request. */
-  #tell(pending: Pending, type: EntryType, stamp: number): void {
+  #tell(pending: Pending, type: EntryType, stamp: number, payload = NO_BYTES): void {
     const { to, id } = pending
     if (to === undefined || !this.#pending.has(id)) return
-    this.#init.courier.outbox(pending.channel).post([to], { type, name: '', id, stamp, payload: NO_BYTES })
+    this.#init.channels.outbox(pending.channel).post([to], { type, name: '', id, stamp, payload })
   }
 
   #openStream(pending: Pending): RemoteStream {
+    const bySize = pending.window !== undefined && pending.to?.speaksV2 === true
     return new RemoteStream({
+      bySize,
+      window: Math.min(Math.ceil(pending.window ?? STREAM_WINDOW), this.#init.context.limits.maxQueueBytes / 2),
+      yieldIfDue: this.#init.context.yieldIfDue,
       signal: pending.signal,
-      grant: (bytes) => this.#tell(pending, EntryType.Credit, bytes),
+      grant: (bytes) => this.#tell(pending, EntryType.Credit, Math.ceil(bytes), bySize ? Uint8Array.of(1) : NO_BYTES),
       waiting: (isWaiting) => this.#deadlines.include(pending.deadline = isWaiting ? now() + pending.itemMs : Infinity),
       cancel: () => {
         this.#tell(pending, EntryType.Cancel, 0)
@@ -242,12 +296,12 @@ export class Caller {
     if (pending.search !== undefined) this.#searching.delete(pending)
     const inFlight = pending.to && this.#inFlight.get(pending.to)
     if (inFlight !== undefined) inFlight.count--
-    if (inFlight !== undefined && pending.isLargeWrite) inFlight.largeWrites--
+    if (inFlight !== undefined && pending.isWriting) this.#endWrite(pending, inFlight)
     pending.unwatch?.()
     pending.stream?.items.end()
   }
 
   #tooMany(where: string): PinetError {
-    return new PinetError('OVERLOADED', `${this.#init.limits.maxCalls} requests are already ${where}. Await some first, or raise limits.maxCalls.`)
+    return new PinetError('OVERLOADED', `${this.#init.context.limits.maxCalls} requests are already ${where}. Await some first, or raise limits.maxCalls.`)
   }
 }

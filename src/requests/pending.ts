@@ -1,18 +1,10 @@
-import type { RequestOptions } from '../api/common.ts'
 import { PinetError, quote } from '../base/errors.ts'
 import { now } from '../base/time.ts'
-import { Channel, EntryType } from '../delivery/entries.ts'
-import type { Session } from '../membership/session.ts'
+import { Channel, EntryType } from '../delivery/index.ts'
+import type { Session } from '../membership/index.ts'
+import type { Locator } from './locators.ts'
 import type { RemoteStream } from './remote-stream.ts'
-
-/** Finds the peer for a request, which may have to wait until there is one. */
-export interface Locator {
-  find(): Session | undefined
-  /** The error for when none has appeared. */
-  missing(): PinetError
-  /** Whether waiting is pointless. */
-  hopeless(): boolean
-}
+import type { SendOptions } from './service.ts'
 
 /** A request or a wait, which ends by its deadline at the latest. */
 export class Pending {
@@ -20,6 +12,7 @@ export class Pending {
   /** How long the reader of a stream waits for each item. */
   readonly itemMs: number
   readonly signal?: AbortSignal
+  readonly window?: number
   deadline: number
   unwatch?: () => void
   /** The error for the deadline, where it is not a peer that failed to answer. */
@@ -30,7 +23,11 @@ export class Pending {
   to?: Session
   type = EntryType.Open
   channel = Channel.Requests
-  /** Kept only if large. */
+  /** The name that it is sent under: another if a spectator's member makes it. */
+  service = ''
+  /** It is counted among its peer's writes, so it has left. */
+  isWriting = false
+  /** Kept only if large, or while it waits for earlier writes. */
   payload?: Uint8Array
   resends = 0
   stream?: RemoteStream
@@ -38,7 +35,7 @@ export class Pending {
   constructor(
     readonly id: number,
     readonly name: string,
-    { timeoutMs, signal }: RequestOptions,
+    { timeoutMs, signal, window, deadline }: SendOptions,
     defaultMs: number,
     readonly resolve: (value: unknown) => void,
     readonly reject: (error: unknown) => void
@@ -46,11 +43,8 @@ export class Pending {
     this.timeoutMs = timeoutMs ?? defaultMs
     this.itemMs = timeoutMs ?? Infinity
     this.signal = signal
-    this.deadline = now() + this.timeoutMs
-  }
-
-  get isLargeWrite(): boolean {
-    return this.type === EntryType.Write && this.channel === Channel.LargeRequests
+    this.window = window
+    this.deadline = deadline ?? now() + this.timeoutMs
   }
 
   timedOut(): PinetError {

@@ -1,9 +1,12 @@
 import { Mailbox } from '../base/mailbox.ts'
-import { STREAM_WINDOW } from './service.ts'
 
 /** The caller's hooks into the request behind a stream. */
 export interface StreamControl {
   readonly signal?: AbortSignal
+  readonly window: number
+  /** Items count as their size, however small they are. */
+  readonly bySize: boolean
+  yieldIfDue<T>(promise: Promise<T>): Promise<T>
   grant(bytes: number): void
   /** The reader has begun, or ceased, to wait for an item. */
   waiting(isWaiting: boolean): void
@@ -19,7 +22,11 @@ export class RemoteStream implements AsyncIterable<unknown> {
 
   constructor(control: StreamControl) {
     this.#control = control
-    this.items = new Mailbox(control.cancel)
+    this.items = new Mailbox(control.cancel, undefined, control.yieldIfDue)
+  }
+
+  get bySize(): boolean {
+    return this.#control.bySize
   }
 
   cancel(): void {
@@ -28,14 +35,14 @@ export class RemoteStream implements AsyncIterable<unknown> {
 
   async* [Symbol.asyncIterator](): AsyncGenerator<unknown, void> {
     let consumed = 0
-    this.#grant(STREAM_WINDOW)
+    this.#grant(this.#control.window)
     this.#control.waiting(true)
     for await (const { value, cost } of this.items) {
       this.#control.waiting(false)
       this.#control.signal?.throwIfAborted()
       yield value
       consumed += cost
-      if (consumed >= STREAM_WINDOW / 2) {
+      if (consumed >= this.#control.window / (this.bySize ? 8 : 2)) {
         this.#grant(consumed)
         consumed = 0
       }

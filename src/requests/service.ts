@@ -2,8 +2,8 @@ import type { RequestOptions } from '../api/common.ts'
 import { checkPositive } from '../base/arguments.ts'
 import { invalid, quote } from '../base/errors.ts'
 import { KiB, MiB } from '../base/limits.ts'
-import { EntryType } from '../delivery/entries.ts'
-import type { Session } from '../membership/session.ts'
+import { EntryType } from '../delivery/index.ts'
+import type { Session } from '../membership/index.ts'
 
 /** Who may make a request: a guest with that right on its name, only members, or anyone in the mesh. */
 export type Access = 'call' | 'read' | 'write' | 'member' | 'open'
@@ -18,8 +18,17 @@ export const REQUEST_TYPES = {
 
 export const REQUEST_KEYS = ['timeoutMs', 'signal'] as const
 
+export interface SendOptions extends RequestOptions {
+  /** Bytes that a streaming service may run ahead of its reader. */
+  window?: number
+  /** On this peer's `now()`, for a request that carries on another. It bounds no wait for a stream's items. */
+  deadline?: number
+}
+
 export interface ServiceContext {
   readonly session: Session
+  /** On this peer's `now()`. */
+  readonly deadline: number
   /** Fires when the caller aborts, times out or is lost. */
   readonly signal: AbortSignal
   /** Throws unless the caller is still waiting. Call it after any `await` that comes before an effect. */
@@ -29,11 +38,12 @@ export interface ServiceContext {
 /** Answers one kind of request. An async iterable is streamed. A thrown `PinetError` reaches the caller as it is. */
 export type Service = (input: unknown, context: ServiceContext) => unknown
 
-/** A stream's reader allows this many bytes ahead of what it has consumed, which is at most 64 items. */
+/** By default a stream's reader allows this many bytes ahead of what it has consumed, which is at most 64 items. */
 export const STREAM_WINDOW = 1 * MiB
 
-export function itemCost(payload: Uint8Array): number {
-  return Math.max(payload.length, 16 * KiB)
+/** `bySize`: its reader chose a window, and so an item counts as little more than its bytes. */
+export function itemCost(payload: Uint8Array, bySize: boolean): number {
+  return bySize ? payload.length + 32 : Math.max(payload.length, 16 * KiB)
 }
 
 export function checkRequestOptions(options: RequestOptions): void {

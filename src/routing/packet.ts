@@ -1,8 +1,14 @@
-import { Reader, type TextCache, utf8, type Writer } from '../base/bytes.ts'
+import type { Reader, Writer } from '../base/bytes.ts'
 import { malformed } from '../base/errors.ts'
-import { type Channel, type Entry, LANES, readEntry } from '../delivery/entries.ts'
-import { Frame } from './frames.ts'
-import type { Session } from '../membership/session.ts'
+import { Lane } from '../link/index.ts'
+
+/** The first byte of a frame in the lanes that carry users' data. A frame of an unknown type is ignored. */
+export enum Frame { Packet = 5, Receipt, Values }
+
+/** Packets on one channel arrive in order. Channels are independent, so that one can overtake another. */
+export enum Channel { Requests, LargeRequests, Replies, LargeReplies, Variables, Messages }
+
+export const LANES: readonly Lane[] = [Lane.Calls, Lane.Bulk, Lane.Calls, Lane.Bulk, Lane.Variables, Lane.Messages]
 
 /** Forwardings that a frame may take. It ends a loop while routes disagree. */
 export const MOST_HOPS = 255
@@ -27,23 +33,15 @@ export interface Packet {
   readonly body: Uint8Array
 }
 
-/** What comes before the entries in a body. */
-export interface BodyHead {
-  /** Grows with each batch that the origin makes on this channel. */
-  readonly serial: number
-  /** The origin's clock when it began the batch. */
-  readonly clock: number
-  /** The only recipient that it was made for, or 0. Being signed, it keeps a forwarder from redirecting a call. */
-  readonly sole: number
-}
-
 export enum ReceiptKind {
   /** "I have everything up to `serial`." */
   Ack,
   /** "The last that I have is `serial`, and something after it went missing." */
   Nack,
   /** "I have sent up to `serial`. Do you have it?" */
-  Probe
+  Probe,
+  /** "I have everything up to `serial`, but my readers have not." Version 1 is never sent it. */
+  Unread
 }
 
 export interface Receipt {
@@ -53,11 +51,6 @@ export interface Receipt {
   readonly origin: number
   readonly target: number
   readonly serial: number
-}
-
-/** What a batch counts as in windows and queues: its bytes, and the objects that hold them. */
-export function costOf(body: Uint8Array): number {
-  return body.length + 256
 }
 
 export function writePacketHead(writer: Writer, packet: Packet, targets: readonly Target[]): Uint8Array {
@@ -79,25 +72,6 @@ export function readPacket(reader: Reader): Packet {
   const signed = reader.byte()
   if (signed !== 0 && signed !== SIGNATURE_BYTES) throw malformed('a bad signature')
   return { channel, hopsLeft, origin, targets, signature: reader.raw(signed), body: reader.rest() }
-}
-
-export function writeBodyHead(writer: Writer, { serial, clock, sole }: BodyHead): Writer {
-  return writer.count(serial).count(Math.floor(clock)).count(sole)
-}
-
-export function readBodyHead(reader: Reader): BodyHead {
-  return { serial: reader.count(), clock: reader.count(), sole: reader.count() }
-}
-
-export function* entriesOf(body: Uint8Array, names: TextCache): Generator<Entry> {
-  const reader = new Reader(body)
-  readBodyHead(reader)
-  while (!reader.done) yield readEntry(reader, names)
-}
-
-/** What a signature covers beside the body. The name is in it because records are not signed. */
-export function signedContext({ boot, info }: Session, channel: Channel): Uint8Array {
-  return utf8(`pinet-mesh/1 packet ${boot} ${channel} ${info.name}\n`)
 }
 
 export function writeReceipt(writer: Writer, { kind, channel, hopsLeft, origin, target, serial }: Receipt): Uint8Array {

@@ -1,8 +1,17 @@
-import type { ConnectionProtector, MessageStream, StreamMessageEvent } from '@libp2p/interface'
+import type { ConnectionProtector, MessageStream, MultiaddrConnection } from '@libp2p/interface'
 import { KiB, MiB } from '../base/limits.ts'
-import { after } from '../base/time.ts'
-import type { Connection, Guard } from '../link/index.ts'
-import { decorate } from './decorate.ts'
+import { after, type Timer } from '../base/time.ts'
+import {
+  type BufferedPipe,
+  type Connection,
+  type Guard,
+  type Guarded,
+  type Pipe,
+  pipeOfStream,
+  type Sink
+} from '../transport/index.ts'
+import { withoutWaitingForSelect } from './optimistic-select.ts'
+import { PipeConnection } from './pipe.ts'
 
 /** A whole handshake with the largest invite takes about half of this. */
 const STRANGER_BYTES = 16 * KiB
@@ -10,18 +19,58 @@ const STRANGER_BYTES = 16 * KiB
 const UNDELIVERED_BYTES = 4 * MiB
 const UNREAD_BYTES = 16 * MiB
 
-interface Ticket {
-  allowed: number
-  spent: number
-  cancelTimer(): void
+/** The socket of one connection, with its limits. */
+class GuardedPipe implements Pipe, Guarded {
+  direct?: BufferedPipe
+  bytesRead = 0
+  readonly #socket: Pipe
+  readonly #timer?: Timer
+  #allowed = STRANGER_BYTES
+
+  constructor(socket: Pipe, admitWithinMs?: number) {
+    this.#socket = socket
+    if (admitWithinMs !== undefined) this.#timer = after(admitWithinMs, () => socket.destroy())
+  }
+
+  admit(): void {
+    clearTimeout(this.#timer)
+    this.delivered()
+  }
+
+  delivered(): void {
+    this.#allowed = this.bytesRead + UNDELIVERED_BYTES
+  }
+
+  attach(sink: Sink): void {
+    this.#socket.attach({
+      data: (bytes) => (this.bytesRead += bytes.length) > this.#allowed ? this.destroy() : sink.data(bytes),
+      drain: () => sink.drain(),
+      end: () => {
+        clearTimeout(this.#timer)
+        sink.end()
+      }
+    })
+  }
+
+  write(bytes: Uint8Array): boolean {
+    return this.#socket.write(bytes)
+  }
+
+  close(): void {
+    this.#socket.close()
+  }
+
+  destroy(): void {
+    this.#socket.destroy()
+  }
 }
 
 /** Sits on each raw connection, at libp2p's `connectionProtector` seam. It changes nothing on the wire. */
 export class ConnectionGuard implements Guard, ConnectionProtector {
   accepted = 0
   readonly #handshakeMs: number
-  /** By timeline, the one object that a raw connection shares with the upgraded one. */
-  readonly #tickets = new WeakMap<object, Ticket>()
+  /** By the stream that `protect` gave, and by the timeline that a raw connection shares with the upgraded one. */
+  readonly #pipes = new WeakMap<object, GuardedPipe>()
 
   constructor(handshakeMs: number) {
     this.#handshakeMs = handshakeMs
@@ -30,35 +79,21 @@ export class ConnectionGuard implements Guard, ConnectionProtector {
   async protect(raw: MessageStream): Promise<MessageStream> {
     const inbound = raw.direction === 'inbound'
     if (inbound) this.accepted++
-    const timer = inbound ? after(this.#handshakeMs, () => raw.abort(new Error('Not admitted in time'))) : undefined
-    const ticket: Ticket = { allowed: STRANGER_BYTES, spent: 0, cancelTimer: () => clearTimeout(timer) }
-    this.#tickets.set(raw.timeline, ticket)
-    raw.addEventListener('close', ticket.cancelTimer)
     raw.maxWriteBufferLength = UNREAD_BYTES
-
-    const count = ({ data }: StreamMessageEvent): void => {
-      ticket.spent += data.byteLength
-      if (ticket.spent > ticket.allowed) raw.abort(new Error('Too many bytes that belong to no link'))
-    }
-    // The stream holds its bytes back only while nobody listens, so the counter comes and goes with each real reader.
-    const alongside = (method: 'addEventListener' | 'removeEventListener') => (type: string, ...rest: unknown[]) => {
-      if (type === 'message') raw.removeEventListener('message', count)
-      if (type === 'message' && method === 'addEventListener') raw.addEventListener('message', count)
-      Reflect.apply(raw[method], raw, [type, ...rest])
-    }
-    return decorate(raw, {
-      addEventListener: alongside('addEventListener'),
-      removeEventListener: alongside('removeEventListener')
-    })
+    const socket = raw instanceof PipeConnection ? raw.takeOver() : pipeOfStream(raw)
+    const pipe = new GuardedPipe(socket, inbound ? this.#handshakeMs : undefined)
+    const { remoteAddr, direction, log } = raw as MultiaddrConnection
+    const stream = new PipeConnection(inbound ? pipe : withoutWaitingForSelect(pipe), remoteAddr, direction, log)
+    this.#pipes.set(raw.timeline, pipe).set(stream, pipe)
+    return stream
   }
 
-  admit(connection: Connection): () => void {
-    const ticket = this.#tickets.get(connection.timeline)
-    if (ticket === undefined) return () => {}
-    ticket.cancelTimer()
-    ticket.allowed = UNDELIVERED_BYTES
-    return () => {
-      ticket.spent = 0
-    }
+  of(connection: Connection): Guarded | undefined {
+    return this.#pipes.get(connection.timeline)
+  }
+
+  setDirect(stream: MessageStream, plaintext: BufferedPipe): void {
+    const pipe = this.#pipes.get(stream)
+    if (pipe !== undefined) pipe.direct = plaintext
   }
 }

@@ -2,8 +2,10 @@ import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
 import type { Libp2p, Listener, PrivateKey, Transport, Upgrader } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
-import { abortQuietly, type Guard } from '../link/index.ts'
-import type { Settings } from '../peer/settings.ts'
+import { supplyBuiltIns } from '../base/built-ins.ts'
+import type { Limits } from '../base/limits.ts'
+import { abortQuietly, type Guard } from '../transport/index.ts'
+import { directMuxer } from './direct-muxer.ts'
 import { ConnectionGuard } from './guard.ts'
 import { silentLogger } from './logger.ts'
 import { quietYamux } from './muxer.ts'
@@ -28,18 +30,20 @@ interface Parts {
 }
 
 export async function createStack(
-  { limits: { handshakeMs } }: Settings,
+  { limits: { handshakeMs } }: { limits: Limits },
   privateKey: PrivateKey,
   transports: Libp2pOptions['transports'],
-  crypto?: ICryptoInterface
+  crypto?: ICryptoInterface,
+  muxers = [directMuxer, quietYamux]
 ): Promise<Stack> {
+  supplyBuiltIns()
   const listeners: Listener[] = []
   const guard = new ConnectionGuard(handshakeMs)
   const libp2p = await createLibp2p<{ parts: Parts }>({
     privateKey,
     transports,
-    connectionEncrypters: [(components) => leanNoise(components, crypto)],
-    streamMuxers: [quietYamux],
+    connectionEncrypters: [(components) => leanNoise(components, guard, crypto)],
+    streamMuxers: muxers,
     connectionProtector: () => guard,
     logger: { forComponent: silentLogger },
     // Its monitor aborts a busy connection over one late ping. The link's heartbeat replaces it.

@@ -11,7 +11,7 @@ const HELD_CREDIT = 128 * KiB
 
 /** Stock yamux, except that it does not answer every message with a window update of its own. */
 export function quietYamux(): StreamMuxerFactory {
-  // The link has its own heartbeat and its own window, which has to fit inside this one.
+  // The link has its own heartbeat. A wide window only saves time: the link waits whenever the stream asks it to.
   const stock = yamux({
     enableKeepAlive: false,
     maxInboundStreams: 8,

@@ -1,91 +1,58 @@
 import type { ICryptoInterface, NoiseComponents } from '@chainsafe/libp2p-noise'
-import type { ConnectionEncrypter, MessageStream, StreamMessageEvent } from '@libp2p/interface'
-import { Uint8ArrayList } from 'uint8arraylist'
-import { KiB } from '../base/limits.ts'
-import { decorate } from './decorate.ts'
+import type { ConnectionEncrypter, MessageStream, SecureConnectionOptions, SecuredConnection } from '@libp2p/interface'
+import { BufferedPipe, type Sink } from '../transport/index.ts'
+import { DIRECT } from './direct-muxer.ts'
+import { type Ciphers, EncryptedPipe } from './encrypted-pipe.ts'
+import type { ConnectionGuard } from './guard.ts'
 import { noise } from './noise-package.ts'
-
-type Data = StreamMessageEvent['data']
-type Reader = (event: { data: Data }) => void
-
-const LENGTH_BYTES = 2
-/** Above this, the copy costs more than the system calls that it saves. */
-const LARGEST_JOINED = 48 * KiB
-
-/** Stock Noise, spared two costs that it has for each message. The wire is unchanged. */
-export function leanNoise(components: NoiseComponents, crypto?: ICryptoInterface): ConnectionEncrypter {
-  const stock = noise({ crypto })(components)
-  return {
-    protocol: stock.protocol,
-    secureInbound: (connection, options) => stock.secureInbound(lean(connection), options),
-    secureOutbound: (connection, options) => stock.secureOutbound(lean(connection), options)
-  }
-}
-
-function lean<Stream extends MessageStream>(connection: Stream): Stream {
-  let readers = 0
-  return decorate(connection, {
-    // It hands over a length and a ciphertext in pieces.
-    send: (data) => connection.send(joinSmall(data)),
-    // Its first reader does the handshake, and its second reads everything after that.
-    addEventListener(type: string, listener: unknown, options?: unknown) {
-      const given = type === 'message' && ++readers === 2 ? withNextLength(listener as Reader) : listener
-      Reflect.apply(connection.addEventListener, connection, [type, given, options])
-    }
-  })
-}
-
-/** Each piece is a system call. A large message keeps its large piece apart, and the headers before it are joined. */
-function joinSmall(data: Data): Data {
-  if (data instanceof Uint8Array || data.byteLength <= LARGEST_JOINED) return data.subarray()
-  let headBytes = 0
-  for (const piece of data) {
-    if (piece.length > KiB) break
-    headBytes += piece.length
-  }
-  return new Uint8ArrayList(data.subarray(0, headBytes), data.sublist(headBytes))
-}
+import { PipeConnection } from './pipe.ts'
 
 /**
- * Noise learns that it has run out of bytes by throwing an error, stack trace and all, which is a fifth of the cost of
- * a call. So a read that ends with a whole message is given a stand-in for the next length, and Noise simply waits. It
- * keeps bytes by reference, so the real length is written into the stand-in when it comes. This is why package.json
- * pins Noise's version.
+ * Stock Noise does the handshake and all of the cryptography. Only the cutting of the stream into messages is ours,
+ * because Noise's writes twice for each and throws an error at the end of each read. The wire is unchanged.
  */
-export function withNextLength(read: Reader): Reader {
-  // In turn, because Noise may still hold one when it is given the other.
-  let standIn = new Uint8Array(LENGTH_BYTES)
-  let spare = new Uint8Array(LENGTH_BYTES)
-  let standing = false
-  let length = 0
-  let lengthBytes = 0
-  let bodyLeft = 0
+export function leanNoise(
+  components: NoiseComponents,
+  guard: ConnectionGuard,
+  crypto?: ICryptoInterface
+): ConnectionEncrypter {
+  const stock = noise({ crypto })(components)
 
-  return ({ data }) => {
-    const bytes = data.subarray()
-    let skip = 0
-    for (let at = 0; at < bytes.length;) {
-      if (bodyLeft > 0) {
-        const taken = Math.min(bodyLeft, bytes.length - at)
-        bodyLeft -= taken
-        at += taken
-        continue
+  async function secure(stream: MessageStream, options?: SecureConnectionOptions): Promise<SecuredConnection> {
+    const { remoteAddr, direction, log } = stream as PipeConnection
+    const socket = new BufferedPipe((stream as PipeConnection).takeOver())
+    const dialling = direction === 'outbound'
+    // Noise gets the messages of its handshake and not a byte more, so what follows them stays in the socket's buffer.
+    let toNoise: Sink | undefined
+    const handshake = new PipeConnection({
+      attach: (sink) => (toNoise = sink),
+      write: (bytes) => socket.write(bytes) || true,
+      close() {},
+      destroy() {}
+    }, remoteAddr, direction, log)
+    const pass = async (): Promise<void> => {
+      for (let left = dialling ? 1 : 2; left > 0; left--) {
+        const length = await socket.read(2, options?.signal)
+        const body = await socket.read((length[0] ?? 0) << 8 | (length[1] ?? 0), options?.signal)
+        toNoise?.data(length)
+        toNoise?.data(body)
       }
-      length = (length << 8 | (bytes[at++] ?? 0)) & 0xffff
-      if (standing) skip = at
-      if (++lengthBytes < LENGTH_BYTES) continue
-      if (standing) standIn.set([length >> 8, length])
-      standing = false
-      lengthBytes = 0
-      bodyLeft = length
     }
-    if (standing) return
-    const passed = new Uint8ArrayList(skip === 0 ? bytes : bytes.subarray(skip))
-    standing = bodyLeft === 0 && lengthBytes === 0
-    if (standing) {
-      [standIn, spare] = [spare, standIn]
-      passed.append(standIn.fill(0xff))
+    pass().catch(() => toNoise?.end())
+    const secured = await (dialling ? stock.secureOutbound(handshake, options) : stock.secureInbound(handshake, options))
+
+    const plaintext = new BufferedPipe(new EncryptedPipe(socket, ciphersOf(secured.connection)))
+    if (secured.streamMuxer?.protocol !== DIRECT) {
+      return { ...secured, connection: new PipeConnection(plaintext, remoteAddr, direction, log) }
     }
-    read({ data: passed })
+    guard.setDirect(stream, plaintext)
+    return secured
   }
+
+  return { protocol: stock.protocol, secureInbound: secure, secureOutbound: secure }
+}
+
+/** Noise's types do not show these, which is why package.json pins its version and a test checks them. */
+export function ciphersOf(encrypted: MessageStream): Ciphers {
+  return (encrypted as MessageStream & { handshake: Ciphers }).handshake
 }

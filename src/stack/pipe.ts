@@ -14,21 +14,12 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Uint8ArrayList } from 'uint8arraylist'
 import { KiB } from '../base/limits.ts'
 import { type Address, addressOf } from '../link/index.ts'
+import type { Pipe, Sink } from '../transport/index.ts'
 
 /** The most that one `write` carries, and so the largest WebSocket message that a listener has to accept. */
 export const LARGEST_CHUNK = 128 * KiB
 
-/** A two-way stream of bytes: a WebSocket, or a pair of queues in memory. */
-export interface Pipe {
-  /** Called once, before any bytes can have come. */
-  attach(sink: { data(bytes: Uint8Array): void, drain(): void, end(): void }): void
-  /** False asks for no more until `drain`. */
-  write(bytes: Uint8Array): boolean
-  /** Ends after what was written. */
-  close(): void
-  /** Ends now, and frees the socket. */
-  destroy(): void
-}
+export type { Pipe }
 
 export interface PipeServer {
   readonly address: Multiaddr
@@ -71,18 +62,36 @@ export function pipeTransport(kind: PipeKind): (components: { logger: ComponentL
 export class PipeConnection extends AbstractMultiaddrConnection {
   readonly #pipe: Pipe
   readonly #ended = Promise.withResolvers<void>()
+  #reader?: Sink
 
   constructor(pipe: Pipe, remoteAddr: Multiaddr, direction: 'inbound' | 'outbound', log: Logger) {
     super({ remoteAddr, direction, log, maxMessageSize: LARGEST_CHUNK })
     this.#pipe = pipe
     pipe.attach({
-      data: (bytes) => this.onData(bytes),
-      drain: () => this.safeDispatchEvent('drain'),
+      data: (bytes) => this.#reader === undefined ? this.onData(bytes) : this.#reader.data(bytes),
+      drain: () => this.#reader === undefined ? this.safeDispatchEvent('drain') : this.#reader.drain(),
       end: () => {
         this.#ended.resolve()
         this.onTransportClosed()
       }
     })
+  }
+
+  /** The pipe beneath, from the first byte that nobody has read. This stream then only opens and closes. */
+  takeOver(): Pipe {
+    return {
+      attach: (sink) => {
+        this.#reader = sink
+        const unread = this.readBuffer.slice()
+        this.readBuffer.consume(unread.length)
+        if (unread.length > 0) sink.data(unread)
+        if (this.status === 'open') this.addEventListener('close', () => sink.end())
+        else sink.end()
+      },
+      write: (bytes) => this.#pipe.write(bytes),
+      close: () => this.#pipe.close(),
+      destroy: () => this.abort(new Error('Closed by pinet-mesh'))
+    }
   }
 
   sendData(data: Uint8ArrayList): SendResult {

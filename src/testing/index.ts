@@ -3,6 +3,7 @@ import type { MeshTypes } from '../api/common.ts'
 import type { CommonOptions } from '../api/options.ts'
 import type { Peer } from '../api/peer.ts'
 import { checkCount, checkKeys, checkPositive } from '../base/arguments.ts'
+import { supplyBuiltIns } from '../base/built-ins.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
 import { type Address, parseAddress } from '../link/index.ts'
 import { portableSigner } from '../delivery/index.ts'
@@ -44,6 +45,7 @@ export interface TestNetwork extends AsyncDisposable {
 }
 
 export function createNetwork(): TestNetwork {
+  supplyBuiltIns()
   const wires = new Wires()
   const peers = new Map<Port, Pick<Peer, 'stop'>>()
 

@@ -1,29 +1,43 @@
-import type { PeerInfo, Subscription } from '../api/common.ts'
+import type { PeerFilter, PeerInfo, Subscription } from '../api/common.ts'
 import type { SubscribeOptions, TopicContext, TopicEvent } from '../api/topics.ts'
-import { checkFunction, checkKeys } from '../base/arguments.ts'
+import { checkFunction, checkKeys, checkPositive } from '../base/arguments.ts'
+import type { Context } from '../base/context.ts'
 import { PinetError, quote } from '../base/errors.ts'
 import { checkLabel, checkOwnName, checkPattern } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
+import { SubscriptionHandle } from '../base/subscription.ts'
 import { now } from '../base/time.ts'
+import { type Channels, type Entry, EntryType, type OrderedMessages, ReaderPacing } from '../delivery/index.ts'
 import { denied, MESSAGES, permits, permitsSome } from '../link/index.ts'
-import { type Entry, EntryType } from '../delivery/index.ts'
-import { compileFilter, FILTER_KEYS, type Session } from '../membership/index.ts'
-import type { Mesh } from '../peer/mesh.ts'
-import { MOST_UNREAD, SubscriptionHandle } from '../base/subscription.ts'
+import { compileFilter, FILTER_KEYS, type OwnOffers, type PeerObserver, type Session } from '../membership/index.ts'
+import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
+import type { Requests } from '../requests/index.ts'
 
 const GAP_REPORT_MS = 5000
 
 interface Subscriber {
   readonly pattern: string
+  readonly since: number
   readonly subscription: SubscriptionHandle<TopicEvent>
+  readonly pacing: ReaderPacing<TopicEvent>
   readonly accepts: (from: PeerInfo) => boolean
   readonly callback?: (data: unknown, context: TopicContext) => unknown
   readonly onGap: (count: number, from: PeerInfo) => void
 }
 
+interface Needs {
+  readonly context: Context
+  readonly self: Session
+  readonly offers: OwnOffers
+  readonly inbox: Channels['inbox']
+  readonly ordered: OrderedMessages
+  readonly requests: Pick<Requests, 'confirmOffers'>
+  readonly gateways: GatewayNeighbours
+}
+
 /** Publish and subscribe. The publisher knows who subscribes, so a topic travels only toward them. */
-export class Topics {
-  readonly #mesh: Mesh
+export class Topics implements PeerObserver {
+  readonly #needs: Needs
   /** Peers that are away stay in it until they expire, which is what fills their replay buffers. */
   readonly #audience = new PatternIndex<Session>(({ profile }, topic) =>
     permits(profile.permissions, 'subscribe', topic))
@@ -32,35 +46,31 @@ export class Topics {
   readonly #subscribers = new Set<Subscriber>()
   #lastTopic?: string
 
-  constructor(mesh: Mesh) {
-    const { directory, courier: { inbox }, feed } = this.#mesh = mesh
-    directory.events.on('offer', (session, kind, pattern, present) => {
-      if (kind !== 'subscription') return
-      if (present) this.#audience.add(pattern, session)
-      else this.#audience.delete(pattern, session)
-    })
-    inbox.on(EntryType.Topic, (from, entry) => this.#onTopic(from, entry))
-    feed.events.on('gap', (from, name, count) => {
-      if (name === MESSAGES) return
-      const concerned = name !== ''
-        ? this.#index.match(name)
-        : [...this.#subscribers].filter(({ pattern }) => permitsSome(from.profile.permissions, 'publish', pattern))
-      for (const { accepts, onGap } of concerned) {
-        if (accepts(from.info)) onGap(count, from.info)
-      }
-    })
+  constructor(needs: Needs) {
+    const { inbox, ordered, gateways } = this.#needs = needs
+    inbox.on(EntryType.Topic, (from, entry) => this.#onTopic(from.info, entry, inbox.timeOf(from, entry.stamp)))
+    inbox.on(EntryType.Missed, (from, { name, stamp }) => this.#onGap(from, name, Infinity, inbox.timeOf(from, stamp)))
+    ordered.events.on('gap', (from, name, count) => name !== MESSAGES && this.#onGap(from, name, count, Infinity))
+    gateways.events.on('topic', (from, topic, data) => this.#onGatewayTopic(from, topic, data))
   }
 
-  publish(topic: string, data: unknown): Promise<void> {
-    const { codec, feed, limits, self } = this.#mesh
+  publish(topic: string, data: unknown, maxAgeMs?: unknown): Promise<void> {
+    const { context: { codec, limits }, ordered, self, gateways } = this.#needs
     if (topic === undefined || topic !== this.#lastTopic) {
       checkOwnName('topic', topic, limits.maxNameLength)
       if (!permits(self.profile.permissions, 'publish', topic)) throw denied('publish', topic)
       this.#lastTopic = topic
     }
-    const payload = codec.borrow(data)
-    feed.hasPublished = true
-    return feed.post({ type: EntryType.Topic, name: topic, id: 0, stamp: 0, payload }, this.#audienceOf)
+    const room = ordered.post(entryOf(topic, codec.borrow(data)), this.#audienceOf, checkPositive('maxAgeMs', maxAgeMs))
+    if (gateways.open.size === 0) return room
+    return gateways.publish(topic, data, room, this.#audience.match(topic).some((session) => session !== self))
+  }
+
+  /** Publishes, as this peer's own, what came from one that only this peer knows. */
+  publishFor(origin: Session | undefined, topic: string, payload: Uint8Array): void {
+    const { ordered, self } = this.#needs
+    void ordered.post(entryOf(topic, payload), (entry) =>
+      this.#audienceOf(entry).filter((session) => session !== self && session !== origin))
   }
 
   subscribe(
@@ -68,23 +78,34 @@ export class Topics {
     callback?: Subscriber['callback'],
     options: SubscribeOptions = {}
   ): Subscription<TopicEvent> {
-    const mesh = this.#mesh
-    checkPattern(pattern, mesh.limits.maxNameLength)
+    const { context, self, offers, inbox, requests, gateways } = this.#needs
+    checkPattern(pattern, context.limits.maxNameLength)
     if (callback !== undefined) checkFunction('The subscriber', callback)
     checkKeys('option', options, [...FILTER_KEYS, 'onGap'])
-    if (!permitsSome(mesh.self.profile.permissions, 'subscribe', pattern)) throw denied('subscribe', pattern)
-    const accepts = compileFilter(options, mesh.self.info)
+    if (!permitsSome(self.profile.permissions, 'subscribe', pattern)) throw denied('subscribe', pattern)
+    const accepts = compileFilter(options, self.info)
     const onGap = this.#gapReporter(pattern, options.onGap)
-    const withdraw = mesh.offers.add('subscription', pattern)
-    const subscription = new SubscriptionHandle<TopicEvent>(() => mesh.offers.confirm(), callback === undefined, () => {
+    const withdraw = offers.add('subscription', pattern)
+    const unfollow = gateways.follow('subscription', pattern, options as PeerFilter)
+    const pacing = new ReaderPacing<TopicEvent>(() => inbox.hold(), ({ from }) => onGap(1, from))
+    const subscription = new SubscriptionHandle<TopicEvent>(() => requests.confirmOffers(), callback === undefined, () => {
       withdraw()
+      unfollow()
+      pacing.releaseAll()
       this.#index.delete(pattern, subscriber)
       this.#subscribers.delete(subscriber)
-    })
-    const subscriber: Subscriber = { pattern, subscription, accepts, callback, onGap }
+    }, pacing.read, context.yieldIfDue)
+    const subscriber: Subscriber = { pattern, since: now(), subscription, pacing, accepts, callback, onGap }
     this.#index.add(pattern, subscriber)
     this.#subscribers.add(subscriber)
+    context.habits.checkPattern(pattern)
     return subscription.handle
+  }
+
+  onOffer(session: Session, kind: string, pattern: string, present: boolean): void {
+    if (kind !== 'subscription') return
+    if (present) this.#audience.add(pattern, session)
+    else this.#audience.delete(pattern, session)
   }
 
   stop(): void {
@@ -93,31 +114,48 @@ export class Topics {
 
   readonly #audienceOf = ({ name }: Entry): readonly Session[] => this.#audience.match(name)
 
-  #onTopic({ info: from }: Session, { name: topic, payload }: Entry): void {
-    const { codec, reporter, feed, limits } = this.#mesh
-    feed.totals.received++
-    for (const { subscription, accepts, callback, onGap } of this.#index.match(topic)) {
-      if (!subscription.isOpen || !accepts(from)) continue
+  /** Subscribers here see the program as its origin, and those elsewhere see this peer. No gateway gets it back. */
+  #onGatewayTopic(from: PeerInfo, topic: string, data: unknown): void {
+    const { context, self } = this.#needs
+    if (!permits(self.profile.permissions, 'publish', topic)) throw denied('publish', topic)
+    const payload = context.codec.encode(data)
+    this.publishFor(undefined, topic, payload)
+    this.#onTopic(from, entryOf(topic, payload), now())
+  }
+
+  /** `publishedAt` is on this peer's `now()`. */
+  #onTopic(from: PeerInfo, { name: topic, id, payload }: Entry, publishedAt: number): void {
+    const { context: { codec, reporter, limits, wallTimeOf }, ordered } = this.#needs
+    const time = wallTimeOf(publishedAt)
+    ordered.totals.received++
+    for (const { subscription, pacing, since, accepts, callback, onGap } of this.#index.match(topic)) {
+      // What its publisher kept from before it knew of this peer is only for subscriptions that were there then.
+      if (!subscription.isOpen || !accepts(from) || (id === 1 && publishedAt < since)) continue
       let data
       try {
         if (topic.length > limits.maxNameLength) checkLabel('topic', topic, limits.maxNameLength)
-        // Each subscriber gets its own copy, so that none can change what another sees.
+        // Each reader gets its own copy, so that none can change what another sees.
         data = codec.decode(payload)
-      } catch (thrown) {
+      } catch {
         onGap(1, from)
-        if (thrown instanceof PinetError && thrown.code === 'TOO_LARGE') continue
-        throw thrown
+        continue
       }
-      if (callback !== undefined) reporter.run('subscribe', callback, [data, { topic, from, time: Date.now() }])
+      if (callback !== undefined) reporter.run('subscribe', callback, [data, { topic, from, time }])
       const { mailbox } = subscription
-      if (mailbox === undefined) continue
-      mailbox.push({ data, topic, from, time: Date.now() })
-      if (mailbox.length > MOST_UNREAD) onGap(1, mailbox.dropOldest()?.from ?? from)
+      if (mailbox === undefined || !subscription.isOpen) continue
+      pacing.push(mailbox, { data: callback === undefined ? data : codec.decode(payload), topic, from, time }, payload.length)
     }
   }
 
+  #onGap(from: Session, name: string, count: number, publishedAt: number): void {
+    const concerned = name !== ''
+      ? this.#index.match(name)
+      : [...this.#subscribers].filter(({ pattern }) => permitsSome(from.profile.permissions, 'publish', pattern))
+    for (const { accepts, since, onGap } of concerned) if (accepts(from.info) && publishedAt >= since) onGap(count, from.info)
+  }
+
   #gapReporter(pattern: string, onGap: SubscribeOptions['onGap']): Subscriber['onGap'] {
-    const { reporter } = this.#mesh
+    const { reporter } = this.#needs.context
     if (onGap !== undefined) {
       checkFunction('onGap', onGap)
       return (count, from) => reporter.run('onGap', onGap, [count, { from }])
@@ -126,7 +164,11 @@ export class Topics {
     return (_count, from) => {
       if (now() - reportedAt < GAP_REPORT_MS) return
       reportedAt = now()
-      reporter.error(new PinetError('OVERLOADED', `The subscription ${quote(pattern)} lost messages from ${quote(from.name)}: it was too slow, away too long, or they were above its limits. Pass onGap to count them.`))
+      reporter.error(new PinetError('OVERLOADED', `The subscription ${quote(pattern)} lost messages from ${quote(from.name)}: it was too slow or away too long, or they were too old or not values that it can read within its limits. Pass onGap to count them.`))
     }
   }
+}
+
+function entryOf(topic: string, payload: Uint8Array): Entry {
+  return { type: EntryType.Topic, name: topic, id: 0, stamp: Math.floor(now()) || 1, payload }
 }

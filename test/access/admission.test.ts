@@ -5,8 +5,8 @@ import { createLibp2p } from 'libp2p'
 import { expect, onTestFinished, test } from 'vitest'
 import { parseAddress } from '../../src/link/address.ts'
 import { MeshKeys } from '../../src/link/credentials.ts'
-import { Handshake } from '../../src/link/handshake.ts'
-import { PROTOCOL } from '../../src/link/links.ts'
+import { PROTOCOL } from '../../src/link/index.ts'
+import { dialOnStream } from '../fuzz/rogue.ts'
 import { createCertificate } from '../support/certificate.js'
 import { fails, proxyTo, SECRET, spawn, TCP, WS } from '../support/peers.ts'
 import { record, until } from '../support/until.ts'
@@ -94,8 +94,7 @@ test('an acceptor that gives up on the last step of a handshake only closes, and
   const stream = await libp2p.dialProtocol(parseAddress(car.addresses[0]).multiaddr, PROTOCOL)
   const local = { id: `${libp2p.peerId}`, network: 'default', credentials: new MeshKeys('default', SECRET), salt: new Uint8Array(16) }
   // Step 5 never leaves.
-  await new Handshake(stream, { ...local, inflates: false }, car.id, new AbortController().signal)
-    .dial('asked', () => (stream.send = () => true))
+  await dialOnStream(stream, local, car.id, () => (stream.send = () => true))
   const afterWelcome = []
   stream.addEventListener('message', ({ data }) => afterWelcome.push(data))
   await until(() => stream.status !== 'open')

@@ -9,7 +9,7 @@ import { resolveSettings } from '../../src/peer/settings.ts'
 import { createStack } from '../../src/stack/index.ts'
 
 /**
- * The mesh layer with no features on top. Its own profile claims no permissions, so with an invite it takes itself for
+ * The layers with no features on top. Its own profile claims no permissions, so with an invite it takes itself for
  * a member and skips every check on its own side. `profile` and `signer` let it lie further.
  */
 export async function bareMesh(options, { profile = {}, signer = undefined } = {}) {
@@ -24,14 +24,17 @@ export async function bareMesh(options, { profile = {}, signer = undefined } = {
     signer: signer ?? portableSigner(key),
     reporter: new Reporter('rogue', {})
   })
-  await mesh.links.start()
+  const { layers, context } = mesh
+  await layers.links.start()
   mesh.start()
   onTestFinished(() => mesh.stop().then(stack.stop))
-  return Object.assign(mesh, {
+  return Object.assign(layers, {
+    context,
+    self: layers.directory.self,
     /** Resolves with the link. */
     async join(peer) {
-      const link = await mesh.links.dial(parseAddress(peer.addresses[0]), 'asked')
-      await mesh.gossip.ready(link)
+      const { link } = await layers.links.dial(parseAddress(peer.addresses[0]), { motive: 'asked' })
+      await layers.gossip.ready(link)
       return link
     }
   })

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
 import { Codec } from '../../src/codec/index.ts'
-import { Channel, EntryType } from '../../src/delivery/entries.ts'
+import { Channel, EntryType } from '../../src/delivery/index.ts'
 import { RecordCodec } from '../../src/membership/record.ts'
 import { announced, fails, meshed, spawn, TCP } from '../support/peers.ts'
 import { record, until } from '../support/until.ts'
@@ -135,7 +135,7 @@ test('an invite of another mesh, or one with changed permissions, is refused', a
 })
 
 describe('a guest that ignores the checks on its own side', () => {
-  const entry = (type, name) => (rogue) => rogue.courier.outbox(Channel.Requests)
+  const entry = (type, name) => (rogue) => rogue.delivery.outbox(Channel.Requests)
     .post([rogue.directory.find('car')], { type, name, id: 1, stamp: 0, payload: Uint8Array.of(1) })
   const attempts = {
     calls: entry(EntryType.Call, 'contactor.open'),
@@ -146,7 +146,7 @@ describe('a guest that ignores the checks on its own side', () => {
     'sends a message': entry(EntryType.Message, ''),
     'pushes a value': entry(EntryType.Value, 'speed'),
     'reports a false gap': entry(EntryType.Gap, ''),
-    'sends under a member\'s boot id': (rogue) => rogue.courier.router.send({
+    'sends under a member\'s boot id': (rogue) => rogue.router.send({
       channel: Channel.Requests,
       hopsLeft: 9,
       origin: rogue.directory.find('gate').boot,
@@ -174,12 +174,13 @@ describe('a guest that ignores the checks on its own side', () => {
     const rogue = await bareMesh({ invite: spectator }, { profile: { hub: true, permissions: undefined } })
     const received = []
     for (const type of [EntryType.Value, EntryType.Topic, EntryType.Message, EntryType.Call]) {
-      rogue.courier.inbox.on(type, (_from, { name }) => received.push(name))
+      rogue.delivery.inbox.on(type, (_from, { name }) => received.push(name))
     }
+    rogue.relay.onValue = ({ of }) => received.push(of.name)
     const offers = { handler: 'horn', variable: 'speed', subscription: '**', watch: '1 **', revoked: parseInvite(spectator).grant.id }
     for (const [kind, name] of Object.entries(offers)) rogue.offers.add(kind as any, name)
     await rogue.join(gate)
-    await rogue.offers.confirm()
+    await rogue.requests.confirmOffers()
     await announced(car)
     gate.publish('strategy')
     gate.broadcast('members only')

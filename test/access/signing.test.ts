@@ -9,7 +9,7 @@ async function throughForwarder() {
     .map((options) => spawn({ listen: TCP, ...options })))
   const forwarder = await bareMesh({ secret: SECRET })
   const hooks = { tamper: (packet) => [packet] }
-  const { router } = forwarder.courier
+  const { router } = forwarder
   const send = router.send.bind(router)
   router.send = (packet, via) => (packet.origin === forwarder.directory.find('ui')?.boot ? hooks.tamper(packet) : [packet])
     .forEach((changed) => send(changed, via))

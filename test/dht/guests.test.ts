@@ -24,7 +24,7 @@ async function member(mapOptions = {}) {
     const to = mesh.directory.find('member')
     return {
       ask: (name, access, message) => new Wire(mesh, name).ask(to, access, message),
-      send: (name, access, input, options?) => mesh.caller.request(to, access, name, input, options),
+      send: (name, access, input, options?) => mesh.requests.request(to, access, name, input, options),
       mesh
     }
   }

@@ -12,8 +12,15 @@ import { PatternIndex } from '../../src/base/pattern-index.ts'
 import { Codec } from '../../src/codec/index.ts'
 import { parseAddress } from '../../src/link/address.ts'
 import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
-import { createSegmentReader, SegmentWriter } from '../../src/link/segments.ts'
-import { entriesOf, readPacket, readReceipt } from '../../src/routing/packet.ts'
+import { FRAMING_2 } from '../../src/link/framing.ts'
+import { SegmentReader } from '../../src/link/segment-reader.ts'
+import { SegmentWriter } from '../../src/link/segment-writer.ts'
+import { FRAMING_1 } from '../../src/link/version-1.ts'
+import { Window } from '../../src/link/window.ts'
+import { entriesOf } from '../../src/delivery/body.ts'
+import { readNote, writeNote } from '../../src/membership/offer-names.ts'
+import { readPacket, readReceipt } from '../../src/routing/packet.ts'
+import { ValueDecoder, ValueEncoder } from '../../src/routing/value-frames.ts'
 import { RecordCodec } from '../../src/membership/record.ts'
 import { failure, range } from '../support/until.ts'
 import {
@@ -31,7 +38,7 @@ import {
   value
 } from './inputs.ts'
 import { check } from './settings.ts'
-import { concat, encode, packetFrame, segment, segments } from './wire.ts'
+import { concat, encode, packetFrame, segment, segments, uint32 } from './wire.ts'
 
 const REFUSED = Symbol('refused')
 const inherited = () => [Object, Array, Map, Set, Function].map(({ prototype }) => Reflect.ownKeys(prototype))
@@ -87,35 +94,88 @@ test('sender and receiver agree on what is within the limits', () => {
   }))
 })
 
-test('frames survive any mix of lanes, compression and cuts', () => {
+test.for([FRAMING_1, FRAMING_2])('frames of version $version survive any mix of lanes, compression and cuts', (framing) => {
   const frame = fc.tuple(fc.nat(5), fc.oneof(fc.nat(50), fc.nat(140_000)), fc.nat(255))
   return check(fc.property(fc.array(frame, { maxLength: 6 }), fc.array(fc.integer({ min: 1, max: 70_000 })), (frames, cuts) => {
-    const writer = new SegmentWriter(zlibCompression)
+    const [window, scratch] = [new Window(), new Uint8Array(65_536)]
+    const writer = new SegmentWriter({ framing, window, scratch, compression: zlibCompression, pullValues() {} })
     const [sent, received] = [range(6).map(() => []), range(6).map(() => [])]
-    const reader = createSegmentReader(() => Infinity, zlibCompression, (lane, body) =>
-      received[lane].push(Buffer.from(body).toString('hex')))
+    const onFrame = (lane, body) => received[lane].push(Buffer.from(body).toString('hex'))
+    const reader = new SegmentReader({ framing, compression: zlibCompression, largestFrame: () => Infinity, onFrame })
     for (const [lane, length, fill] of frames) {
       const body = Buffer.alloc(length, Uint8Array.of(fill, 1, 2))
-      writer.lane(lane).push(Uint8Array.of(fill), body)
+      writer.push(lane, Uint8Array.of(fill), body)
       sent[lane].push(Buffer.concat([Uint8Array.of(fill), body]).toString('hex'))
     }
-    for (let total = 0, write = concat(...writer.next()); write.length > 0; write = concat(...writer.next())) {
+    for (writer.fill(); writer.length > 0; writer.fill()) {
+      const write = scratch.slice(0, writer.length)
       const ends = [...cuts.map((cut) => cut % write.length).sort((a, b) => a - b), write.length]
       ends.forEach((end, i) => reader.push(write.subarray(ends[i - 1] ?? 0, end)))
-      writer.window.confirm(total += write.length)
     }
     expect(received).toEqual(sent)
-  }), 0.25)
+  }), 0.15)
 })
 
-test('damaged segments never give a frame above the limit', () => {
-  const plain = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => concat(...segments(lane, frame)))
-  const packed = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => segment(lane | 0x80, deflateRawSync(segments(0, frame)[0].subarray(4))))
+test.for([FRAMING_1, FRAMING_2])('damaged segments of version $version never give a frame above the limit', (framing) => {
+  const { version } = framing
+  const plain = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => concat(...segments(lane, frame, version)))
+  const count = (value) => new Writer().count(value).take()
+  const packed = fc.tuple(fc.nat(5), bytes).map(([lane, frame]) => {
+    const block = deflateRawSync(concat(version === 1 ? uint32(frame.length) : count(frame.length), frame))
+    return version === 1 ? segment(lane | 0x80, block) : concat(count(block.length * 32 + 8 + lane), block)
+  })
   return check(fc.property(fc.array(fc.oneof(plain, packed, damaged(plain), damaged(packed))), (chunks) => {
-    const reader = createSegmentReader(() => 150, zlibCompression, (_, frame) => expect(frame.length).toBeLessThanOrEqual(150))
+    const onFrame = (_, frame) => expect(frame.length).toBeLessThanOrEqual(150)
+    const reader = new SegmentReader({ framing, compression: zlibCompression, largestFrame: () => 150, onFrame })
     attempt(() => chunks.forEach((chunk) => reader.push(chunk)))
   }))
 })
+
+const modest = fc.nat(2 ** 31 - 1).chain((low) => fc.constantFrom(low, low * 2 ** 18))
+const updates = fc.array(fc.record({
+  slot: fc.nat(7),
+  version: modest,
+  time: modest,
+  payload: fc.oneof(bytes, fc.double().map((float) => encode(float))),
+  audience: fc.constantFrom([1], [2 ** 47, 5], [])
+}), { maxLength: 30 })
+const valueNames = fc.array(fc.record({ owner: fc.integer({ min: 1, max: 3 }), name: fc.stringMatching(/^(cell|é|😀|😁|\.|\d){0,6}$/u) }), { minLength: 8, maxLength: 8 })
+
+function valueFrames(names, given) {
+  const encoder = new ValueEncoder(() => 1234)
+  return given.map(({ slot, audience, ...update }) => {
+    const writer = new Writer().byte(7)
+    encoder.write(writer, { ...update, of: names[slot] }, audience, 0)
+    return writer.take()
+  })
+}
+
+test('values come back as they were, under their names and for their audiences', () =>
+  check(fc.property(valueNames, updates, (names, given) => {
+    const [decoder, received] = [new ValueDecoder(new TextCache()), []]
+    for (const frame of valueFrames(names, given)) decoder.read(frame, { update: (update, audience) => received.push({ ...update, audience }), clock() {} })
+    expect(received).toEqual(given.map(({ slot, ...rest }) => ({ ...rest, of: names[slot] })))
+  })))
+
+test('damaged values are refused, or can be passed on', () =>
+  check(fc.property(fc.tuple(valueNames, updates).chain(([names, given]) => fc.tuple(...valueFrames(names, given).map((frame) =>
+    fc.oneof(fc.constant(frame), damaged(fc.constant(frame)), bytes)))), (frames) => {
+    const [decoder, encoder, next] = [new ValueDecoder(new TextCache()), new ValueEncoder(() => 0), new ValueDecoder(new TextCache())]
+    const [received, passedOn] = [[], []]
+    attempt(() => frames.forEach((frame) => decoder.read(frame, { update: (...args) => received.push(args), clock() {} })))
+    for (const [update, audience] of received) {
+      const writer = new Writer().byte(7)
+      encoder.write(writer, update, audience, 0)
+      next.read(writer.take(), { update: (...args) => passedOn.push(args), clock() {} })
+    }
+    expect(passedOn.map(([{ version, payload }]) => [version, payload])).toEqual(received.map(([{ version, payload }]) => [version, payload]))
+  })))
+
+test('a note is read as it was written, and any other text is no note or a well-formed one', () =>
+  check(fc.property(fc.oneof(fc.string(), fc.array(fc.jsonValue()).map((rest) => JSON.stringify(['link', ...rest]))), fc.nat(), (text, to) => {
+    const notes = [{ type: 'unsent', to, name: '' }, { type: 'rate', watch: to, maxHz: 0.5 }, { type: 'link', to, roundTripMs: 9, bytesPerMs: 7.2, condition: 'up' }]
+    for (const note of [...notes, readNote(text) ?? { type: 'v2' }]) expect(readNote(writeNote(note))).toEqual(note)
+  })))
 
 const entry = fc.record({ type: fc.nat(255), name: fc.string({ unit: 'binary' }), id: count, stamp: count, payload: bytes })
 const packet = fc.record({ origin: count, to: fc.uniqueArray(count), channel: fc.nat(5), serial: count, entries: fc.array(entry) })

@@ -7,31 +7,41 @@ import { webSockets } from '../../node/websocket.ts'
 import { Reader, TextCache, Writer } from '../../src/base/bytes.ts'
 import { MiB } from '../../src/base/limits.ts'
 import { Codec } from '../../src/codec/index.ts'
-import { abortQuietly } from '../../src/link/abort.ts'
-import { parseAddress } from '../../src/link/address.ts'
-import { bootId, Handshake } from '../../src/link/handshake.ts'
-import { Lane } from '../../src/link/lanes.ts'
-import { PROTOCOL } from '../../src/link/links.ts'
-import { createSegmentReader } from '../../src/link/segments.ts'
-import { Channel, EntryType, LANES } from '../../src/delivery/entries.ts'
-import { Frame } from '../../src/routing/frames.ts'
-import { entriesOf, readPacket } from '../../src/routing/packet.ts'
+import { entriesOf } from '../../src/delivery/body.ts'
+import { EntryType } from '../../src/delivery/index.ts'
+import { FRAMING_2 } from '../../src/link/framing.ts'
+import { Handshake } from '../../src/link/handshake.ts'
+import { bootId, Lane, parseAddress, PROTOCOL } from '../../src/link/index.ts'
+import { SegmentReader } from '../../src/link/segment-reader.ts'
+import { FRAMING_1 } from '../../src/link/version-1.ts'
+import { GossipFrame } from '../../src/membership/gossip.ts'
+import { linkName } from '../../src/membership/index.ts'
 import { RecordCodec } from '../../src/membership/record.ts'
-import { linkName } from '../../src/membership/session.ts'
 import { resolveSettings } from '../../src/peer/settings.ts'
+import { Channel, Frame, LANES, readPacket } from '../../src/routing/packet.ts'
 import { createStack } from '../../src/stack/index.ts'
+import { quietYamux } from '../../src/stack/muxer.ts'
 import { pipeTransport } from '../../src/stack/pipe.ts'
+import { abortQuietly, BufferedPipe, pipeOfStream } from '../../src/transport/index.ts'
 import { SECRET } from '../support/peers.ts'
 import { until } from '../support/until.ts'
 import { encode, packetFrame, recordFrame, segments } from './wire.ts'
 
-export const Signal = { Confirm: 0, Ping: 1, Pong: 2, Goodbye: 3 }
+export const Signal = { Confirm: 0, Ping: 1, Pong: 2, Goodbye: 3, Ack: 4, AskForAck: 5 }
 export const EVERY_RIGHT = { call: ['**'], publish: ['**'], subscribe: ['**'], read: ['**'], write: ['**'] }
 
+/** The dialler's handshake on a libp2p stream. Gives the other end, and the pipe that holds what came after it. */
+export async function dialOnStream(stream, local, remoteId, onProved = () => {}) {
+  const pipe = new BufferedPipe(pipeOfStream(stream))
+  const handshake = new Handshake({ pipe, local: { version: 1, ...local }, remoteId, signal: AbortSignal.timeout(20_000), isShort: false })
+  return { pipe, remote: await handshake.dial({ motive: 'asked' }, onProved) }
+}
+
 /** A test peer that speaks libp2p properly, and above that sends whatever it is told to. It stops with the test. */
-export async function createRogue(admission: object = { secret: SECRET }) {
+export async function createRogue(admission: object = { secret: SECRET }, version = 1) {
   const settings = resolveSettings(admission, [])
-  const stack = await createStack(settings, await generateKeyPair('Ed25519'), [tcp(), pipeTransport(webSockets({}, 5000))])
+  const transports = [tcp(), pipeTransport(webSockets({}, 5000))]
+  const stack = await createStack(settings, await generateKeyPair('Ed25519'), transports, undefined, [quietYamux])
   onTestFinished(() => stack.stop())
   const id = stack.libp2p.peerId.toString()
 
@@ -45,18 +55,17 @@ export async function createRogue(admission: object = { secret: SECRET }) {
   async function admit(address) {
     const { connection, stream } = await open(address)
     const local = { id, network: settings.networkName, credentials: settings.credentials, salt: randomBytes(16), inflates: false }
-    let onBytes
-    const remote = await new Handshake(stream, local, connection.remotePeer.toString(), AbortSignal.timeout(20_000))
-      .dial('asked', () => (onBytes = stack.guard.admit(connection)))
-    return new RogueLink(connection, stream, { id, boot: bootId(id, local.salt), neighbour: remote.boot, onBytes })
+    const guarded = stack.guard.of(connection)
+    const { pipe, remote } = await dialOnStream(stream, { ...local, version }, connection.remotePeer.toString(), () => guarded.admit())
+    return new RogueLink(connection, stream, { id, boot: bootId(id, local.salt), neighbour: remote.boot, guarded, pipe, version })
   }
 
   /** A link on which it has joined the mesh. `record` replaces parts of an honest record. */
   async function join(address, { profile = {}, changes = [], ...rest } = {}) {
     const link = await admit(address)
     await link.record({ ...rest, profile: { ...link.profile, ...profile }, changes: [link.linkOffer, ...changes] })
-    await link.frame(Lane.Records, [Frame.Synced])
-    await link.frame(Lane.Records, [Frame.SyncAck])
+    await link.frame(Lane.Records, [GossipFrame.Synced])
+    await link.frame(Lane.Records, [GossipFrame.SyncAck])
     await until(() => link.synced || !link.isOpen)
     return link
   }
@@ -78,19 +87,27 @@ class RogueLink {
   #pings = 0
   #pongs = 0
 
-  constructor(readonly connection, readonly stream, { id, boot, neighbour, onBytes }) {
+  constructor(readonly connection, readonly stream, { id, boot, neighbour, guarded, pipe, version }) {
     const profile = { id, name: `rogue-${boot}`, host: 'elsewhere', meta: encode({}), maxMessageBytes: 16 * MiB }
-    Object.assign(this, { boot, neighbour, profile, linkOffer: ['link', linkName(neighbour), true] })
-    const reader = createSegmentReader(() => Infinity, undefined, (lane, frame) => this.#onFrame(lane, new Reader(frame)))
+    Object.assign(this, { boot, neighbour, profile, version, linkOffer: ['link', linkName(neighbour), true] })
+    const reader = new SegmentReader({
+      framing: version === 1 ? FRAMING_1 : FRAMING_2,
+      largestFrame: () => Infinity,
+      onFrame: (lane, frame) => this.#onFrame(lane, new Reader(frame))
+    })
     stream.maxWriteBufferLength = Infinity
     let received = 0
     let confirmed = 0
-    stream.addEventListener('message', ({ data }) => {
-      onBytes()
-      received += data.byteLength
-      reader.push(data.subarray())
-      if (this.confirms && received - confirmed >= 8192) this.signal(Signal.Confirm, confirmed = received)
-    })
+    const data = (bytes) => {
+      guarded.delivered()
+      received += bytes.length
+      reader.push(bytes)
+      if (!this.confirms || (version === 1 && received - confirmed < 8192)) return
+      if (version === 1) this.signal(Signal.Confirm, received)
+      else this.frame(Lane.Link, new Writer().byte(Signal.Ack).count(received - confirmed).count(0).take())
+      confirmed = received
+    }
+    pipe.attach({ data, drain() {}, end() {} })
   }
 
   get isOpen() {
@@ -108,7 +125,7 @@ class RogueLink {
   }
 
   frame(lane, bytes) {
-    return this.write(...segments(lane, bytes))
+    return this.write(...segments(lane, bytes, this.version))
   }
 
   signal(signal, value) {
@@ -148,15 +165,15 @@ class RogueLink {
   #onFrame(lane, reader) {
     const type = reader.byte()
     if (lane === Lane.Link) {
-      if (type === Signal.Ping) this.signal(Signal.Pong, reader.count())
+      if (type === Signal.Ping && this.confirms) this.signal(Signal.Pong, reader.count())
       if (type === Signal.Pong) this.#pongs = reader.count()
       if (type === Signal.Goodbye) this.goodbye = new Codec().decode(reader.rest())
-    } else if (type === Frame.Record) {
+    } else if (type === GossipFrame.Record) {
       const { boot, profile } = new RecordCodec().decode(reader.rest())
       if (profile !== undefined) this.boots[profile.name] = boot
     } else if (type === Frame.Packet) {
       for (const entry of entriesOf(readPacket(reader).body, new TextCache())) this.entries.push(entry)
     }
-    this.synced ||= lane === Lane.Records && type === Frame.SyncAck
+    this.synced ||= lane === Lane.Records && type === GossipFrame.SyncAck
   }
 }

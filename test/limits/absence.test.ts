@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { Channel, EntryType } from '../../src/delivery/entries.ts'
+import { Channel, EntryType } from '../../src/delivery/index.ts'
 import { createRogue } from '../fuzz/rogue.ts'
 import { encode } from '../fuzz/wire.ts'
 import { memory, meshed, proxyTo, spawn, TCP } from '../support/peers.ts'

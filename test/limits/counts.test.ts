@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { DEFAULT_LIMITS, KiB, MiB } from '../../src/base/limits.ts'
 import { Codec } from '../../src/codec/index.ts'
-import { Channel, EntryType } from '../../src/delivery/entries.ts'
+import { Channel, EntryType } from '../../src/delivery/index.ts'
 import { createRogue, EVERY_RIGHT } from '../fuzz/rogue.ts'
 import { startTarget } from '../fuzz/target.ts'
 import { encode } from '../fuzz/wire.ts'

@@ -6,8 +6,7 @@ import { WebSocket } from 'ws'
 import { Writer } from '../../src/base/bytes.ts'
 import { KiB } from '../../src/base/limits.ts'
 import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
-import { Handshake } from '../../src/link/handshake.ts'
-import { createRogue } from '../fuzz/rogue.ts'
+import { createRogue, dialOnStream } from '../fuzz/rogue.ts'
 import { startTarget } from '../fuzz/target.ts'
 import { concat, encode } from '../fuzz/wire.ts'
 import { fails, proxyTo, SECRET, spawn } from '../support/peers.ts'
@@ -31,7 +30,7 @@ async function overhear(rogue, address, credentials) {
   stream.send = (data) => (sent.push(data.slice()), send(data))
   stream.addEventListener('message', ({ data }) => received.push(data.slice()))
   const local = { id: rogue.id, network: 'default', credentials, salt: new Uint8Array(16), inflates: false }
-  await new Handshake(stream, local, connection.remotePeer.toString(), AbortSignal.timeout(20_000)).dial('asked', () => {})
+  await dialOnStream(stream, local, connection.remotePeer.toString())
   close()
   return { sent: concat(...sent), received: concat(...received) }
 }

@@ -34,12 +34,13 @@ test('a disconnect by the side that was dialled holds until connect() is called'
   expect(names(a.peers())).toEqual(['b'])
 })
 
-test('dialling twice, by two addresses or from both ends at once leaves one link and no events to spare', async () => {
+test('dialling twice, by two addresses or from both ends at once makes one link with a path for each address, and no events to spare', async () => {
   const [a, b] = await Promise.all(['a', 'b'].map((name) => spawn({ name, listen: [TCP, WS] })))
   const events = [a, b].map((peer) => ['link', 'unlink'].map((event) => record(peer, event)))
   await Promise.all([...b.addresses, b.addresses[0]].map((address) => a.connect(address)).concat(b.connect(a.addresses[0])))
   await meshed(a, b)
-  await expect.poll(() => process.getActiveResourcesInfo().filter((kind) => kind === 'TCPSocketWrap').length).toBe(2)
+  await expect.poll(() => process.getActiveResourcesInfo().filter((kind) => kind === 'TCPSocketWrap').length).toBe(6)
+  expect([a, b].map((peer) => peer.links().map(({ paths }) => paths.map(({ active }) => active).sort()))).toEqual([[[false, false, true]], [[false, false, true]]])
   expect(events.map((lists) => lists.map(({ length }) => length))).toEqual([[1, 0], [1, 0]])
 })
 

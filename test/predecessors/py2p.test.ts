@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { PROTOCOL } from '../../src/link/links.ts'
+import { PROTOCOL } from '../../src/link/index.ts'
 import { peerOn, stockNode } from '../core/nodes.ts'
 import { run } from '../support/child.ts'
 import { fails, freePort, graph, memory, proxyTo, SECRET, spawn, TCP } from '../support/peers.ts'

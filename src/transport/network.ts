@@ -1,14 +1,21 @@
 import type { Connection as Libp2pConnection, Libp2p } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import type { Address } from './address.ts'
-import type { Compression } from './segments.ts'
+import type { Address } from '../link/address.ts'
+import type { BufferedPipe } from './buffered-pipe.ts'
 
 export type Connection = Pick<Libp2pConnection, 'remotePeer' | 'timeline' | 'newStream' | 'close' | 'abort'>
+
+/** Raw DEFLATE, from whichever library suits the runtime. */
+export interface Compression {
+  deflate(bytes: Uint8Array): Uint8Array
+  /** Throws if the result would be longer than `limit`. */
+  inflate(bytes: Uint8Array, limit: number): Uint8Array
+}
 
 /** What the link layer needs from a runtime's adapter. */
 export interface Network {
   /** A libp2p node, or in a browser just the part that dials. */
-  readonly libp2p: Pick<Libp2p, 'peerId'> & Partial<Pick<Libp2p, 'handle' | 'unhandle'>> & {
+  readonly libp2p: Pick<Libp2p, 'peerId'> & Partial<Pick<Libp2p, 'handle' | 'unhandle' | 'addEventListener'>> & {
     dial(address: Multiaddr, options: { force: boolean, signal: AbortSignal }): Promise<Connection>
   }
   /** Absent on a user's own libp2p node, whose connections are not ours to police or to close. */
@@ -24,6 +31,16 @@ export interface Network {
 export interface Guard {
   /** How many inbound connections there have been. */
   readonly accepted: number
-  /** Lifts the limits. Call the result whenever the connection's bytes reach the link. */
-  admit(connection: Connection): () => void
+  of(connection: Connection): Guarded | undefined
+}
+
+export interface Guarded {
+  /** The plaintext, if the two ends agreed to do without a muxer. It does not keep the bytes that it is given. */
+  readonly direct?: BufferedPipe
+  /** From the socket. It grows before a whole Noise message is there, so it shows life on the slowest link. */
+  readonly bytesRead: number
+  /** Lifts a stranger's limits. */
+  admit(): void
+  /** Call it whenever the connection's bytes reach the link. */
+  delivered(): void
 }

@@ -1,20 +1,21 @@
+import { PinetError } from '../base/errors.ts'
 import { backoff, now } from '../base/time.ts'
-import { type Address, isLoopback, parseAddress } from '../link/address.ts'
-import type { Links } from '../link/links.ts'
-import type { Network } from '../link/network.ts'
-import type { Directory } from './directory.ts'
-import type { Session } from './session.ts'
+import { type Address, isLoopback, type Links, parseAddress } from '../link/index.ts'
+import type { Peers, Session } from '../membership/index.ts'
+import type { Network } from '../transport/index.ts'
+import type { RouteTable } from './route-table.ts'
 
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 30_000
 const MOST_ADDRESSES = 8
 
 export interface AutoConnectInit {
-  readonly directory: Directory
+  readonly peers: Peers
+  readonly routes: RouteTable
   readonly links: Links
-  readonly network: Network
+  readonly network: Pick<Network, 'checkDial'>
   readonly wanted: number
-  isShunned(session: Session): boolean
+  isDisconnected(session: Session): boolean
 }
 
 /** Peer exchange: dials the peers that this one hears of, so that no single link holds the mesh together. */
@@ -30,15 +31,26 @@ export class AutoConnect {
 
   /** Call it after changes to the mesh, and now and then. */
   review(): void {
-    const { directory, links, wanted } = this.#init
+    const { peers, routes, links, wanted } = this.#init
     if (wanted === 0 || this.#stopped) return
-    const candidates = [...directory.all()].filter((session) => this.#isCandidate(session))
+    const candidates = [...peers.all()].filter((session) => this.#isCandidate(session))
     // A peer that was lost may be on the other side of a partition, so it is tried however many links there are.
-    const lost = pick(candidates.filter(({ route }) => route === undefined))
+    const lost = pick(candidates.filter(({ isReachable }) => !isReachable))
     if (lost !== undefined && this.#dialling < wanted) void this.#dial(lost, false)
-    if (links.neighbours + this.#dialling >= wanted) return
-    const reachable = pick(candidates.filter(({ live }) => live))
+    if (links.neighbours - links.spectators + this.#dialling >= wanted) return
+    // A link of its own would most likely cross the same slow one, and take everything over it a second time.
+    const reachable = pick(candidates.filter((session) => session.live && routes.to(session)?.isFast))
     if (reachable !== undefined) void this.#dial(reachable, true)
+  }
+
+  /** A slow link that was dialled while its peer was lost is given up once there is another way. */
+  closeSlowExtras(): void {
+    const { links, routes } = this.#init
+    const extra = links.all().find((link) => !routes.isFast(link) && link.hasDetour &&
+      link.paths.every(({ remote, carrier }) => remote.automatic && carrier.direction === 'outbound') &&
+      link.meter.lastMs !== undefined && !link.meter.isLan && link.active.probe.isDone && routes.worksWithout(link))
+    // By chance, so that two peers that each count on the other's link do not both give theirs up.
+    if (Math.random() < 0.7) extra?.close(new PinetError('PEER_LOST', 'A slow link was not needed.'))
   }
 
   stop(): void {
@@ -46,10 +58,10 @@ export class AutoConnect {
   }
 
   #isCandidate(session: Session): boolean {
-    const { directory, links, isShunned } = this.#init
+    const { peers, links, isDisconnected } = this.#init
     if (session.offered('address').size === 0 || session.hasStopped || session.arrival === 0) return false
     if (now() < (this.#tries.get(session)?.notBefore ?? 0) || links.to(session.boot) !== undefined) return false
-    return (directory.find(session.info.id) ?? session) === session && !isShunned(session)
+    return (peers.find(session.info.id) ?? session) === session && !isDisconnected(session)
   }
 
   async #dial(session: Session, counts: boolean): Promise<void> {
@@ -59,7 +71,7 @@ export class AutoConnect {
     if (counts) this.#dialling++
     let linked = false
     for (const address of this.#addresses(session)) {
-      linked ||= await this.#init.links.dial(address, 'kept').then(() => true, () => false)
+      linked ||= await this.#init.links.dial(address, { motive: 'heard' }).then(() => true, () => false)
     }
     if (counts) this.#dialling--
     tries.failures = linked ? 0 : tries.failures + 1
@@ -69,12 +81,12 @@ export class AutoConnect {
 
   /** Each is tied to the peer's id, since another peer may have taken its port. */
   #addresses({ info, offers }: Session): Address[] {
-    const { directory, network } = this.#init
+    const { peers, network } = this.#init
     return [...offers.get('address') ?? []].slice(0, MOST_ADDRESSES).flatMap((text) => {
       try {
         const address = parseAddress(text)
         network.checkDial?.(address)
-        if (isLoopback(address) && info.host !== directory.self.info.host) return []
+        if (isLoopback(address) && info.host !== peers.self.info.host) return []
         const pinned = address.multiaddr.getComponents().at(-1)?.name === 'p2p'
         return pinned ? address : { ...address, multiaddr: address.multiaddr.encapsulate(`/p2p/${info.id}`) }
       } catch {

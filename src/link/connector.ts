@@ -1,0 +1,165 @@
+import type { Connection as Inbound, Stream } from '@libp2p/interface'
+import { PinetError, stopped } from '../base/errors.ts'
+import type { Limits } from '../base/limits.ts'
+import { after, atMost } from '../base/time.ts'
+import { abortQuietly, BufferedPipe, type Connection, type Network, pipeOfStream } from '../transport/index.ts'
+import { type Address, addressOf, formatUrl } from './address.ts'
+import { explainDialFailure, ownIdentity } from './dial-errors.ts'
+import { type DialOptions, Handshake, type Local, type Remote } from './handshake.ts'
+import type { Carrier } from './path.ts'
+
+export const PROTOCOL = '/pinet-mesh/1.0.0'
+
+/** How long a goodbye or a refusal gets to leave before the connection is cut. */
+const LINGER_MS = 300
+
+export interface ConnectorInit {
+  readonly network: Network
+  readonly local: Local
+  readonly limits: Limits
+  /** May throw to refuse a peer that has proved itself. `asked`: a user's `connect()` is behind it. */
+  admit(remote: Remote, asked: boolean, direction: Carrier['direction']): void
+  onAccept(remote: Remote, carrier: Carrier): void
+  onRefusal(address: string, reason: PinetError): void
+}
+
+/** Dials and accepts connections, and takes each through the handshake. */
+export class Connector {
+  readonly #init: ConnectorInit
+  readonly #attempts = new Set<AbortController>()
+  readonly #releases = new Set<Promise<void>>()
+  #stopped = false
+
+  constructor(init: ConnectorInit) {
+    this.#init = init
+  }
+
+  async start(): Promise<void> {
+    const { libp2p, guard } = this.#init.network
+    const onStream = (stream: Stream, connection: Inbound): void => void this.#accept(connection, stream)
+    await libp2p.handle?.(PROTOCOL, onStream, { runOnLimitedConnection: true, maxInboundStreams: 2 })
+    if (guard === undefined) return
+    libp2p.addEventListener?.('connection:open', ({ detail: connection }) => {
+      if (connection.direction === 'inbound' && guard.of(connection)?.direct !== undefined) void this.#accept(connection)
+    })
+  }
+
+  /** One attempt. Rejects with the cause. */
+  async dial<T>(
+    address: Address,
+    options: DialOptions,
+    cancel: AbortSignal | undefined,
+    use: (remote: Remote, carrier: Carrier) => T
+  ): Promise<T> {
+    const { network, limits } = this.#init
+    const accepted = network.guard?.accepted
+    const { signal, done } = this.#attempt(2 * limits.handshakeMs, cancel)
+    let connection: Connection | undefined
+    try {
+      // Forced, because libp2p would otherwise hand back a connection that only looks alive.
+      const opened = connection = await network.libp2p.dial(address.multiaddr, { force: true, signal })
+      const isDirect = network.guard?.of(opened)?.direct !== undefined
+      const stream = isDirect ? undefined : await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
+      const { carrier, handshake } = this.#begin(opened, stream, 'outbound', address.url, signal)
+      const remote = await handshake.dial(options, () => carrier.guarded?.admit())
+      this.#init.admit(remote, options.motive === 'asked', 'outbound')
+      signal.throwIfAborted()
+      return use(remote, { ...carrier, handshakeMs: handshake.answerMs })
+    } catch (thrown) {
+      if (connection !== undefined) abortQuietly(connection)
+      const metSelf = thrown instanceof Error && thrown.name === 'InvalidPeerIdError'
+      const cause = metSelf ? ownIdentity(accepted !== undefined && accepted === network.guard?.accepted) : thrown
+      throw explainDialFailure(address, signal.aborted ? signal.reason : cause, network.explainDial?.(address))
+    } finally {
+      done()
+    }
+  }
+
+  /** Ends the handshakes. Resolves when the connections that were released have closed. */
+  async stop(closeLinks: () => void): Promise<void> {
+    this.#stopped = true
+    for (const attempt of this.#attempts) attempt.abort(stopped())
+    closeLinks()
+    await Promise.all([...this.#releases, this.#init.network.libp2p.unhandle?.(PROTOCOL)])
+  }
+
+  async #accept(connection: Inbound, stream?: Stream): Promise<void> {
+    const { limits, admit } = this.#init
+    const { signal, done } = this.#attempt(limits.handshakeMs)
+    const { carrier, handshake } = this.#begin(connection, stream, 'inbound', describe(connection), signal)
+    try {
+      const remote = await handshake.accept((proved, asked) => {
+        admit(proved, asked, 'inbound')
+        carrier.guarded?.admit()
+      })
+      // Others may have taken the last place, or an invite may have been revoked, since the check above.
+      admit(remote, true, 'inbound')
+      signal.throwIfAborted()
+      this.#init.onAccept(remote, carrier)
+    } catch (thrown) {
+      const isNews = thrown instanceof PinetError && !(thrown.code === 'WRONG_NETWORK' && handshake.wasFound)
+      if (isNews && !signal.aborted) this.#init.onRefusal(carrier.address, thrown)
+      carrier.release()
+    } finally {
+      done()
+    }
+  }
+
+  #begin(
+    connection: Connection,
+    stream: Stream | undefined,
+    direction: Carrier['direction'],
+    address: string,
+    signal: AbortSignal
+  ): { carrier: Carrier, handshake: Handshake } {
+    const { network: { guard }, local } = this.#init
+    const guarded = guard?.of(connection)
+    const pipe = stream === undefined ? guarded?.direct as BufferedPipe : copyingPipe(stream)
+    const isOurs = guard !== undefined || direction === 'outbound'
+    const release = (): void => this.#release(isOurs ? connection : stream ?? connection)
+    const remoteId = connection.remotePeer.toString()
+    return {
+      carrier: { pipe, direction, address, guarded, release },
+      handshake: new Handshake({ pipe, local, remoteId, signal, isShort: stream === undefined })
+    }
+  }
+
+  #release(closing: Connection | Stream): void {
+    const release = atMost(LINGER_MS, closing.close()).then(() => {
+      abortQuietly(closing)
+      this.#releases.delete(release)
+    })
+    this.#releases.add(release)
+  }
+
+  #attempt(ms: number, cancel?: AbortSignal): { signal: AbortSignal, done: () => void } {
+    const attempt = new AbortController()
+    const abort = (): void => attempt.abort(stopped())
+    if (this.#stopped) abort()
+    cancel?.addEventListener('abort', abort)
+    this.#attempts.add(attempt)
+    const timer = after(ms, () => {
+      attempt.abort(new PinetError('TIMEOUT', `it did not answer within ${ms} ms. Check the address and the firewall.`))
+    })
+    const done = (): void => {
+      clearTimeout(timer)
+      cancel?.removeEventListener('abort', abort)
+      this.#attempts.delete(attempt)
+    }
+    return { signal: attempt.signal, done }
+  }
+}
+
+/** A stream may queue what it is given, and a path uses its buffer again. */
+function copyingPipe(stream: Stream): BufferedPipe {
+  return new BufferedPipe({ ...pipeOfStream(stream), write: (bytes) => stream.send(bytes.slice()) })
+}
+
+function describe({ remoteAddr }: Inbound): string {
+  try {
+    const from = addressOf(remoteAddr)
+    return from.scheme === 'other' ? from.url : formatUrl(from)
+  } catch {
+    return 'an unknown address'
+  }
+}

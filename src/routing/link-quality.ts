@@ -1,0 +1,64 @@
+import { isSpectator, type Link } from '../link/index.ts'
+import type { LinkQuality, Note, OwnOffers } from '../membership/index.ts'
+import { costOf, FAST } from './shortest-paths.ts'
+
+/** A link that costs less than this is not worth a note. */
+const FAST_COST = 30
+/** A measurement has to differ by this factor to be told, so that an idle mesh stays quiet. */
+const NEWS_FACTOR = 2
+/** And for this many looks, unless it is good news or about the link's condition. */
+const NEWS_LOOKS = 10
+
+/** Tells the mesh which of this peer's links are slow, distant, failing or on standby. */
+export class LinkQualities {
+  readonly #offers: OwnOffers
+  readonly #told = new Map<Link, { note?: Note & LinkQuality, looks: number }>()
+
+  constructor(offers: OwnOffers) {
+    this.#offers = offers
+  }
+
+  /** As the mesh has been told. */
+  of(link: Link): LinkQuality {
+    return isSpectator(link.remote) ? measure(link) : this.#told.get(link)?.note ?? FAST
+  }
+
+  /** Call it when the link opens, and a few times a second. */
+  review(link: Link): void {
+    if (isSpectator(link.remote) || !link.isOpen) return
+    const told = this.#told.get(link) ?? { looks: 0 }
+    this.#told.set(link, told)
+    const [before, quality] = [told.note ?? FAST, measure(link)]
+    const ratio = Math.max(FAST_COST / 2, costOf({ ...quality, condition: 'up' })) /
+      Math.max(FAST_COST / 2, costOf({ ...before, condition: 'up' }))
+    const isFaster = quality.bytesPerMs > NEWS_FACTOR * before.bytesPerMs && quality !== FAST && before !== FAST
+    const isBetter = ratio < 1 / NEWS_FACTOR || isFaster || (quality === FAST && before !== FAST)
+    told.looks = ratio > NEWS_FACTOR ? told.looks + 1 : 0
+    const isFirst = link.meter.lastMs === undefined
+    if (quality.condition === before.condition && !isBetter && told.looks < (isFirst ? 1 : NEWS_LOOKS)) return
+    this.forget(link)
+    const note = quality === FAST ? undefined : { type: 'link', to: link.remote.boot, ...quality } as const
+    this.#told.set(link, { note, looks: 0 })
+    if (note !== undefined) this.#offers.note(note, true)
+  }
+
+  forget(link: Link): void {
+    const note = this.#told.get(link)?.note
+    if (note !== undefined) this.#offers.note(note, false)
+    this.#told.delete(link)
+  }
+}
+
+function measure(link: Link): LinkQuality {
+  const { meter, remote, carrier } = link.active
+  const condition = link.isFailing && link.hasDetour ? 'failing' : remote.standby ? 'standby' : 'up'
+  // Until it has been timed, the handshake is all that there is to go by.
+  const roundTripMs = meter.lastMs === undefined ? carrier.handshakeMs ?? 0 : meter.idleMs
+  const isNear = meter.lastMs === undefined ? roundTripMs < 20 : meter.isLan
+  const quality = {
+    roundTripMs: Math.max(1, Math.round(roundTripMs)),
+    bytesPerMs: isNear ? FAST.bytesPerMs : Number(meter.rate.toPrecision(2)),
+    condition
+  } as const
+  return costOf(quality) < FAST_COST ? FAST : quality
+}

@@ -1,0 +1,106 @@
+import { Writer } from '../base/bytes.ts'
+import type { Context } from '../base/context.ts'
+import { toPinetError } from '../base/errors.ts'
+import { PatternIndex } from '../base/pattern-index.ts'
+import { type Channels, type Entry, EntryType, type OrderedMessages, wrapRelayed } from '../delivery/index.ts'
+import { MESSAGES, permits } from '../link/index.ts'
+import { type PeerObserver, readWatch, type Session } from '../membership/index.ts'
+import { mayReceive, type Messages, reaches, reachOfName } from '../messages/index.ts'
+import type { Routes, ValueRelay } from '../routing/index.ts'
+import type { Topics } from '../topics/index.ts'
+import { ValueSender, type Watches } from '../variables/index.ts'
+import { CachedValues } from './cached-values.ts'
+import { type ForwardingNeeds, forwardRequests } from './forwarded-requests.ts'
+import { SharedPatterns } from './shared-patterns.ts'
+
+interface Needs extends ForwardingNeeds {
+  readonly context: Context
+  readonly routes: Routes
+  readonly relay: Pick<ValueRelay, 'send'>
+  readonly inbox: Channels['inbox']
+  readonly ordered: Pick<OrderedMessages, 'relay'>
+  readonly watches: Pick<Watches, 'ask' | 'events'>
+  readonly topics: Pick<Topics, 'publishFor'>
+  readonly messages: Pick<Messages, 'broadcastFor'>
+}
+
+/** A member's side of a crowd. It watches and subscribes once for all of its spectators, and passes on what comes. */
+export class Spectators implements PeerObserver {
+  readonly #needs: Needs
+  readonly #cache = new CachedValues()
+  readonly #sender: ValueSender
+  readonly #shared: Record<'watch' | 'subscription', SharedPatterns>
+  readonly #releases = new WeakMap<Session, Map<string, () => void>>()
+  readonly #subscribers = new PatternIndex<Session>(({ profile }, topic) => permits(profile.permissions, 'subscribe', topic))
+  readonly #writer = new Writer()
+
+  constructor(needs: Needs) {
+    const { peers: { self }, offers, inbox, watches } = this.#needs = needs
+    const sender = this.#sender = new ValueSender({ ...needs, self, candidates: () => this.#cache.all() })
+    const watched: SharedPatterns = new SharedPatterns((pattern) => watches.ask(pattern), () => this.#cache.keepOnly(watched.patterns))
+    this.#shared = { watch: watched, subscription: new SharedPatterns((pattern) => offers.add('subscription', pattern)) }
+    watches.events.on('value', (value) => {
+      const reading = value.owner !== self && watched.covers(value.of.name) && this.#cache.put(value.owner, value)
+      if (reading) sender.push(reading)
+    })
+    for (const type of [EntryType.Topic, EntryType.Message, EntryType.Gap]) {
+      inbox.on(type, (from, entry) => from !== self && this.#onEntry(from, entry))
+    }
+    forwardRequests(needs, (to) => sender.resend(to))
+  }
+
+  onOffer(session: Session, kind: string, name: string, present: boolean): void {
+    if (kind === 'variable' && !present) this.#cache.delete(session, name)
+    if (!session.isSpectator || (kind !== 'watch' && kind !== 'subscription')) return
+    this.#sender.onOffer(session, kind, name, present)
+    if (kind === 'subscription') this.#subscribers[present ? 'add' : 'delete'](name, session)
+    const releases = this.#releases.get(session) ?? new Map<string, () => void>()
+    const key = kind + name
+    this.#releases.set(session, releases)
+    releases.get(key)?.()
+    releases.delete(key)
+    if (!present || this.#needs.context.isStopped) return
+    const { read = [], subscribe = [] } = session.profile.permissions ?? {}
+    try {
+      releases.set(key, kind === 'watch' ? this.#shared.watch.add(readWatch(name).pattern, read) : this.#shared.subscription.add(name, subscribe))
+    } catch (thrown) {
+      this.#needs.context.reporter.refusal(toPinetError(thrown, 'OVERLOADED'))
+    }
+  }
+
+  onJoin(session: Session): void {
+    if (session.isSpectator) this.#sender.onJoin(session)
+  }
+
+  onLeave(session: Session): void {
+    if (session.isSpectator) this.#sender.onLeave(session)
+    else this.#cache.delete(session)
+  }
+
+  stop(): void {
+    this.#sender.stop()
+  }
+
+  #onEntry(from: Session, entry: Entry): void {
+    const { ordered, topics, messages } = this.#needs
+    if (!from.isSpectator) {
+      const to = this.#recipientsOf(from, entry)
+      if (to.length > 0) ordered.relay(to, wrapRelayed(from.boot, entry, this.#writer))
+    } else if (entry.type === EntryType.Topic) {
+      topics.publishFor(from, entry.name, entry.payload)
+    } else if (entry.type === EntryType.Message && entry.name !== '') {
+      messages.broadcastFor(from, entry)
+    }
+  }
+
+  #recipientsOf(from: Session, { type, name }: Entry): readonly Session[] {
+    const { spectators } = this.#needs.peers
+    if (type === EntryType.Topic) return this.#subscribers.match(name)
+    if (type === EntryType.Gap && name !== MESSAGES && name !== '') return this.#subscribers.match(name)
+    if (spectators.size === 0 || (type === EntryType.Message && name === '')) return []
+    if (name === '') return [...spectators].filter((session) => session.offered('subscription').size > 0)
+    const reach = type === EntryType.Gap ? undefined : reachOfName(name)
+    return [...spectators].filter((session) =>
+      mayReceive(session) && (reach === undefined || reaches(reach, from.hops + 1, session.info)))
+  }
+}

@@ -1,0 +1,90 @@
+import { allocUnsafe } from 'uint8arrays/alloc'
+import type { Pipe, Sink } from '../transport/index.ts'
+
+/** Bytes, or a list of pieces that `subarray` joins. */
+interface Joinable {
+  subarray(): Uint8Array
+}
+
+/** Noise's two cipher states, after its handshake. */
+export interface Ciphers {
+  encrypt(plaintext: Uint8Array): Joinable
+  /** Throws unless the message is the next one, unaltered. */
+  decrypt(ciphertext: Uint8Array): Joinable
+}
+
+const LENGTH_BYTES = 2
+const LARGEST_PLAINTEXT = 65_535 - 16
+
+/** Noise's transport messages on a socket: each is a 16-bit length and a ciphertext. */
+export class EncryptedPipe implements Pipe {
+  readonly #socket: Pipe
+  readonly #ciphers: Ciphers
+  #length = 0
+  #lengthBytes = 0
+  /** A message that is arriving in pieces. */
+  #partial?: Uint8Array
+  #filled = 0
+  #failed = false
+
+  constructor(socket: Pipe, ciphers: Ciphers) {
+    this.#socket = socket
+    this.#ciphers = ciphers
+  }
+
+  attach(sink: Sink): void {
+    this.#socket.attach({ data: (bytes) => this.#read(bytes, sink), drain: () => sink.drain(), end: () => sink.end() })
+  }
+
+  write(bytes: Uint8Array): boolean {
+    if (bytes.length > LARGEST_PLAINTEXT) {
+      this.write(bytes.subarray(0, LARGEST_PLAINTEXT))
+      return this.write(bytes.subarray(LARGEST_PLAINTEXT))
+    }
+    const encrypted = this.#ciphers.encrypt(bytes)
+    const ciphertext = ArrayBuffer.isView(encrypted) ? encrypted as Uint8Array : encrypted.subarray()
+    const message = allocUnsafe(LENGTH_BYTES + ciphertext.length)
+    message[0] = ciphertext.length >> 8
+    message[1] = ciphertext.length
+    message.set(ciphertext, LENGTH_BYTES)
+    return this.#socket.write(message)
+  }
+
+  close(): void {
+    this.#socket.close()
+  }
+
+  destroy(): void {
+    this.#socket.destroy()
+  }
+
+  #read(chunk: Uint8Array, sink: Sink): void {
+    for (let at = 0; at < chunk.length && !this.#failed;) {
+      if (this.#lengthBytes < LENGTH_BYTES) {
+        this.#length = (this.#length << 8 | (chunk[at++] as number)) & 0xffff
+        this.#lengthBytes++
+      } else if (this.#partial === undefined && chunk.length - at >= this.#length) {
+        this.#open(chunk.subarray(at, at += this.#length), sink)
+      } else {
+        const partial = this.#partial ??= allocUnsafe(this.#length)
+        const part = chunk.subarray(at, at + this.#length - this.#filled)
+        partial.set(part, this.#filled)
+        at += part.length
+        if ((this.#filled += part.length) === this.#length) this.#open(partial, sink)
+      }
+    }
+  }
+
+  #open(ciphertext: Uint8Array, sink: Sink): void {
+    this.#lengthBytes = this.#filled = 0
+    this.#partial = undefined
+    let plaintext
+    try {
+      plaintext = this.#ciphers.decrypt(ciphertext)
+    } catch {
+      this.#failed = true
+      return this.destroy()
+    }
+    sink.data(ArrayBuffer.isView(plaintext) ? plaintext as Uint8Array : plaintext.subarray())
+  }
+}
