@@ -1,3 +1,4 @@
+import type { PeerInfo } from '../../src/api/common.ts'
 import type { Peer } from '../../src/api/peer.ts'
 import { PinetError, quote, toPinetError } from '../../src/base/errors.ts'
 import { atMost } from '../../src/base/time.ts'
@@ -33,6 +34,8 @@ export class Bridge implements Listener {
   readonly #decided = Promise.withResolvers<void>()
   #connection?: Connection
   #role?: Role
+  /** A peer that stops leaves its mesh before the gateway has said goodbye. */
+  #peersAtClose?: PeerInfo[]
   /** Messages that were under way when a connection ended, and that no error has told of yet. */
   #unconfirmed = 0
 
@@ -114,6 +117,7 @@ export class Bridge implements Listener {
   }
 
   async close(timeoutMs = DRAIN_MS): Promise<void> {
+    this.#peersAtClose = this.peer.peers()
     // What this peer has just published reaches its own subscriptions at the end of the turn.
     await nextTurn()
     this.#topics.stop()
@@ -181,7 +185,7 @@ export class Bridge implements Listener {
   }
 
   #isInMesh(id: string): boolean {
-    return id === this.peer.id || this.peer.peers().some((other) => other.id === id)
+    return id === this.peer.id || (this.#peersAtClose ?? this.peer.peers()).some((other) => other.id === id)
   }
 
   #refuse(topic: string, thrown: unknown): PinetError {

@@ -55,7 +55,7 @@ describe.each(['5', '3.1.1'])('MQTT %s', (version) => {
     await until(() => sent > 20)
     clearInterval(timer)
     await expect.poll(() => mesh.ran).toEqual(range(sent))
-    await leaving.close()
+    await (version === '5' ? mesh.first.stop() : leaving.close())
     await until(() => client.on('status').length > 1)
     expect([new Set(client.on('status')), client.on('vars/limit')]).toEqual([new Set(['online']), expect.not.arrayContaining([''])])
     await checkOnce(mesh, client)
