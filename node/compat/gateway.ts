@@ -20,7 +20,7 @@ export async function startGateway(given: unknown, check: () => [Protocol, Setti
   const peer = given as Peer
   const [protocol, settings] = check()
   const { gateways, settings: { limits } } = internals
-  if (gateways.isStopped || peer.status === 'stopped') throw stopped()
+  if (gateways.isStopped) throw stopped()
   const closed = new AbortController()
   const { signal } = closed
   setMaxListeners(0, signal)
@@ -36,13 +36,11 @@ export async function startGateway(given: unknown, check: () => [Protocol, Setti
       closed.abort(stopped())
       await Promise.all([sockets.close(timeoutMs), service.close?.(timeoutMs)])
       gateways.open.delete(gateway)
-      for (const remove of removers) remove()
     },
     expect: (target) => expects(target) ? { ask: askOnceThere(gateways, target, signal) } : undefined,
     publish: service.publish?.bind(service)
   }
   gateways.open.add(gateway)
-  const removers = [peer.use({ dispose: () => gateway.close() })]
   const close = (): Promise<void> => gateway.close()
   try {
     for (const address of settings.listen) await sockets.listen(address)

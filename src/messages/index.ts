@@ -203,7 +203,8 @@ export class Messages {
   }
 
   #passOn(reach: Reach, distance: number, data: unknown): GatewayNeighbour[] {
-    const reached = [...this.#needs.gateways.all].filter(({ listens, info }) => listens && reaches(reach, distance, info))
+    const { all } = this.#needs.gateways
+    const reached = [...all].filter(({ listens, info }) => listens && reaches(reach, distance, info))
     for (const neighbour of reached) this.#hand(neighbour, data, reach)
     return reached
   }
