@@ -91,3 +91,29 @@ test('a plugin still sees the user\'s own classes, and a cycle is still named', 
   loop.a = loop.b = loop
   await fails(ui.call('pinet.echo', loop), 'INVALID', /Remove the cycle/)
 })
+
+test('a result or an item that cannot be sent says that the handler ran', async () => {
+  const { ui } = await pair((car) => car.serve({ result: () => Symbol(), async* items() { yield* [1, () => {}] } }))
+  await fails(ui.call('result'), 'REMOTE', /"result" on "car" ran, but/)
+  const items = ui.stream('items')
+  await fails(items.next().then(() => items.next()), 'REMOTE', /ran, but/)
+})
+
+test('window bounds how far a handler runs ahead of its reader', async () => {
+  const { ui } = await pair((car) => {
+    const made = {}
+    car.handle('made', (key) => made[key])
+    car.handle('blocks', async function* (key) {
+      for (made[key] = 1; ; made[key]++) yield new Uint8Array(65_000)
+    })
+  })
+  const [narrow, wide] = [ui.stream('blocks', 'narrow', { window: 1 << 17 }), ui.stream('blocks', 'wide', { window: 1 << 22 })]
+  await Promise.all([narrow.next(), wide.next()])
+  await expect.poll(() => ui.call('made', 'wide')).toBeGreaterThanOrEqual(64)
+  expect(await ui.call('made', 'narrow')).toBeLessThanOrEqual(4)
+  await Promise.all([narrow.return(), wide.return()])
+})
+
+test('meta refuses the types that a released peer could not read in a record', async () => {
+  await fails(memory().spawn({ meta: { offsets: Float32Array.of(1) } }), 'INVALID', /meta/)
+})
