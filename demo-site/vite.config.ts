@@ -9,5 +9,5 @@ export default defineConfig(({ isSsrBuild }) => ({
   ssr: { external: ['pinet-mesh'] },
   build: isSsrBuild
     ? { outDir: 'node/dist', rolldownOptions: { input: ['node/launcher.ts', 'node/pi.ts'] } }
-    : { target: BROWSERS, chunkSizeWarningLimit: 1024, rolldownOptions: { checks: { moduleLevelDirective: false } } }
+    : { target: BROWSERS, chunkSizeWarningLimit: 1536, rolldownOptions: { checks: { moduleLevelDirective: false } } }
 }))

@@ -1,8 +1,13 @@
-/** What can carry the link between the car and the dashboard. Wi-Fi is as fast as the computer that runs the demo. */
+const RADIO = { bitsPerSecond: 57_600, rttMs: 100 }
+
+/**
+ * The dashboard dials the car twice, by Wi-Fi and by radio, and the SDK uses the better path. The visitor only takes
+ * the Wi-Fi away, or makes the radio slower.
+ */
 export const CARRIERS = {
-  wifi: { label: 'Wi-Fi', shape: undefined },
-  radio: { label: 'Radio', shape: { bitsPerSecond: 57_600, rttMs: 100 } },
-  slowRadio: { label: 'Slow radio', shape: { bitsPerSecond: 9600, rttMs: 300 } }
+  wifi: { label: 'Wi-Fi', hasWifi: true, radio: RADIO },
+  radio: { label: 'Radio', hasWifi: false, radio: RADIO },
+  slowRadio: { label: 'Slow radio', hasWifi: false, radio: { bitsPerSecond: 9600, rttMs: 300 } }
 }
 
 export type Carrier = keyof typeof CARRIERS

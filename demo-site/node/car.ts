@@ -7,58 +7,65 @@ import { Wire } from './wire.ts'
 const TCP = 'tcp://127.0.0.1:0'
 const WS = 'ws://127.0.0.1:0'
 
-/** The car as processes: three Pis, the wires between them, and one more for the dashboard. */
+/** The car as processes: three Pis, the wires between them, and Wi-Fi and a radio for the dashboard. */
 export class RunningCar {
   readonly pis: Supervisor[] = []
-  readonly #wires: Wire[] = []
+  readonly #links: Array<{ readonly from: string, readonly to: string, readonly wire: Wire, isCut: boolean }> = []
+  readonly #radio = new Wire()
   #carrier: Carrier = 'wifi'
 
   constructor(private readonly secret: string) {}
 
-  /** Resolves with the address for the dashboard to dial. */
-  async start(): Promise<string> {
+  /** Resolves with the addresses for the dashboard to dial. */
+  async start(): Promise<string[]> {
     const systems = await this.#launch('systems', [TCP, WS])
     await this.#launch('motor', [TCP])
     await this.#launch('battery', [TCP])
-    return this.#wire(DASHBOARD_NAME, systems, 1)
+    const addresses = [await this.#link(DASHBOARD_NAME, systems, 1), await this.#radio.open(systems.addresses[1] ?? '')]
+    this.#setWires()
+    return addresses
   }
 
   async obey(command: Command): Promise<FaultState> {
-    const wires = this.#wires
-    const wire = wires.find(({ from, to }) => 'from' in command && from === command.from && to === command.to)
-    const pi = this.pis.find(({ name }) => 'name' in command && name === command.name)
-    if (command.type === 'cut') wire?.cut()
-    if (command.type === 'mend') wire?.mend()
-    if (command.type === 'kill' && pi?.isRunning === true) await pi.toggle()
-    if (command.type === 'revive' && pi?.isRunning === false) await pi.toggle()
-    if (command.type === 'repair') {
-      for (const each of wires) each.mend()
-      for (const each of this.pis) if (!each.isRunning) await each.toggle()
+    const { type } = command
+    for (const link of this.#links) {
+      const isNamed = 'from' in command && link.from === command.from && link.to === command.to
+      if (isNamed || type === 'repair') link.isCut = type === 'cut'
     }
-    if (command.type === 'carry') {
-      this.#carrier = command.carrier
-      for (const each of wires) if (each.from === DASHBOARD_NAME) each.shape = CARRIERS[command.carrier].shape
+    if (type === 'carry') this.#carrier = command.carrier
+    this.#setWires()
+    for (const pi of this.pis) {
+      const isNamed = 'name' in command && pi.name === command.name
+      if ((isNamed || type === 'repair') && pi.isRunning === (type === 'kill')) await pi.toggle()
     }
     return {
-      wires: wires.map(({ from, to, isCut }) => ({ from, to, isCut })),
+      wires: this.#links.map(({ from, to, isCut }) => ({ from, to, isCut })),
       killed: this.pis.filter(({ isRunning }) => !isRunning).map(({ name }) => name),
       carrier: this.#carrier
     }
   }
 
+  #setWires(): void {
+    const { hasWifi, radio } = CARRIERS[this.#carrier]
+    this.#radio.shape = radio
+    for (const { from, wire, isCut } of this.#links) {
+      wire.setCut(isCut || (from === DASHBOARD_NAME && !hasWifi))
+      if (from === DASHBOARD_NAME) this.#radio.setCut(isCut)
+    }
+  }
+
   /** Each Pi dials the ones before it over TCP, which makes a triangle. */
   async #launch(name: Computer, listen: string[]): Promise<Supervisor> {
-    const connect = await Promise.all(this.pis.map((other) => this.#wire(name, other, 0)))
+    const connect = await Promise.all(this.pis.map((other) => this.#link(name, other, 0)))
     const pi = new Supervisor({ name, secret: this.secret, listen, connect, hasHeadStart: true })
     this.pis.push(pi)
     await pi.start()
     return pi
   }
 
-  async #wire(from: string, to: Supervisor, listener: number): Promise<string> {
-    const wire = new Wire(from, to.name)
-    this.#wires.push(wire)
-    await wire.open(to.addresses[listener] ?? '')
-    return wire.address
+  #link(from: string, to: Supervisor, listener: number): Promise<string> {
+    const wire = new Wire()
+    this.#links.push({ from, to: to.name, wire, isCut: false })
+    return wire.open(to.addresses[listener] ?? '')
   }
 }

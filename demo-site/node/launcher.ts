@@ -22,8 +22,8 @@ onNpmGone(() => void quit(0))
 try {
   const folder = fileURLToPath(new URL('../../dist', import.meta.url))
   const site = await serveSite(folder, { key, obey: (command) => car.obey(command) })
-  const address = await car.start()
-  console.log(`\nDashboard: ${site}#connect=${address}&launcher=${key}&secret=${secret}\n`)
+  const connect = (await car.start()).map((address) => `connect=${address}`).join('&')
+  console.log(`\nDashboard: ${site}#${connect}&launcher=${key}&secret=${secret}\n`)
   console.log('Type systems, motor or battery (or s, m, b) and Enter to kill that Pi, and again to restart it.')
   console.log('A Pi that you kill by its pid restarts by itself. Ctrl-C ends everything.\n')
 } catch (thrown) {

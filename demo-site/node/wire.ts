@@ -14,21 +14,14 @@ const BUFFER_BYTES = 64 * 1024
 
 /** A loopback proxy between two peers that stands for a cable or a radio: it can be cut, or made slow. */
 export class Wire {
-  /** What `from` dials in place of the address of `to`. */
-  address = ''
   shape?: Shape
   #isCut = false
   readonly #sockets = new Set<Socket>()
   readonly #there = new Direction(() => this.shape ?? UNLIMITED)
   readonly #back = new Direction(() => this.shape ?? UNLIMITED)
 
-  constructor(readonly from: string, readonly to: string) {}
-
-  get isCut(): boolean {
-    return this.#isCut
-  }
-
-  async open(target: string): Promise<void> {
+  /** Resolves with the address to dial in place of `target`. */
+  async open(target: string): Promise<string> {
     const { protocol, hostname: host, port } = new URL(target)
     const server = createServer({ noDelay: true }, (near) => {
       if (this.#isCut) return void near.destroy()
@@ -41,16 +34,12 @@ export class Wire {
     })
     await once(server.listen(0, '127.0.0.1'), 'listening')
     const bound = server.address()
-    this.address = `${protocol}//127.0.0.1:${typeof bound === 'object' && bound?.port}`
+    return `${protocol}//127.0.0.1:${typeof bound === 'object' && bound?.port}`
   }
 
-  cut(): void {
-    this.#isCut = true
-    for (const socket of this.#sockets) socket.destroy()
-  }
-
-  mend(): void {
-    this.#isCut = false
+  setCut(isCut: boolean): void {
+    this.#isCut = isCut
+    if (isCut) for (const socket of this.#sockets) socket.destroy()
   }
 }
 

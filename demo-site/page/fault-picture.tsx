@@ -2,6 +2,7 @@ import type { ReactElement, ReactNode } from 'react'
 import type { MeshEdge, MeshNode } from '../../web/ui/mesh-picture.tsx'
 import { linkKey, type LinkTraffic } from '../../web/ui/survey.ts'
 import { formatRate } from '../../web/ui/units.ts'
+import { CARRIERS, DASHBOARD_NAME } from '../car/carriers.ts'
 import type { FaultState } from '../car/faults.ts'
 import type { Faults } from './faults.ts'
 import { CALM, useVariable } from './hooks.ts'
@@ -33,7 +34,8 @@ export function cuttable(faults: Faults, state: FaultState, links: readonly Link
     if (state.killed.includes(from) || state.killed.includes(to)) return { from, to, state: 'down' }
     const link = links.find((other) => linkKey(other.from, other.to) === linkKey(from, to))
     const rate = link?.bytesPerSecond
-    const label = rate === undefined ? link ? 'linked' : idle : formatRate(rate)
+    const why = from === DASHBOARD_NAME && !CARRIERS[state.carrier].hasWifi && to !== 'systems' ? 'no Wi-Fi' : idle
+    const label = rate === undefined ? link ? 'linked' : why : formatRate(rate)
     return { from, to, state: link ? 'up' : 'down', bytesPerSecond: rate, label, action }
   })
 }

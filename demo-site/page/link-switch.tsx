@@ -2,7 +2,7 @@ import { usePeer } from 'pinet-mesh/react'
 import { type ReactElement, useCallback, useEffect, useMemo, useRef } from 'react'
 import { usePoll } from '../../web/ui/poll.ts'
 import { createMeter } from '../../web/ui/survey.ts'
-import { formatBitRate, formatDuration, formatRate } from '../../web/ui/units.ts'
+import { formatBitRate, formatDuration, formatMs, formatRate } from '../../web/ui/units.ts'
 import { CARRIER_NAMES, CARRIERS } from '../car/carriers.ts'
 import type { Car, CarPeer } from '../car/types.ts'
 import { type Faults, isCutOff, ownWires, useFaultState } from './faults.ts'
@@ -20,11 +20,11 @@ export function LinkSwitch({ faults }: { faults: Faults }): ReactElement | undef
     <div className="link-switch">
       <div className="carriers" role="group" aria-label="The link to the car">
         {CARRIER_NAMES.map((carrier) => {
-          const { label, shape } = CARRIERS[carrier]
+          const { label, hasWifi, radio } = CARRIERS[carrier]
           const choose = (): void => void faults.obey({ type: 'carry', carrier })
           return (
             <button key={carrier} className="button" aria-pressed={carrier === state.carrier} onClick={choose}>
-              {label} <small>{shape ? formatBitRate(shape.bitsPerSecond) : 'full speed'}</small>
+              {label} <small>{hasWifi ? 'full speed' : formatBitRate(radio.bitsPerSecond)}</small>
             </button>
           )
         })}
@@ -38,12 +38,14 @@ export function LinkSwitch({ faults }: { faults: Faults }): ReactElement | undef
 function LinkFigures(): ReactElement {
   const peer = usePeer<Car>()
   const rate = usePoll(useMemo(() => measureTraffic(peer), [peer]), 1000)
+  const { rttMs, paths = [] } = peer?.links().find(({ name }) => name === 'systems') ?? {}
   const { time } = useVariable('motor.speed')
   const newest = useRef(time)
   useEffect(() => void (newest.current = time))
   const age = usePoll(useCallback(() => newest.current && Math.max(0, Date.now() - newest.current), []), 500)
   return (
-    <dl className="link-figures">
+    <dl className="link-figures" data-paths={paths.length}>
+      <div><dt className="label">Round trip</dt><dd>{rttMs === undefined ? '–' : formatMs(rttMs)}</dd></div>
       <div><dt className="label">Traffic</dt><dd>{rate === undefined ? '–' : formatRate(rate)}</dd></div>
       <div>
         <dt className="label">Newest value</dt>

@@ -8,6 +8,9 @@ import type { Car, CarPeer } from '../car/types.ts'
 import { Faults } from './faults.ts'
 import { COMPUTERS, CREW, DASHBOARD, SPARES, type Station } from './plan.ts'
 
+/** A second address of the systems computer. */
+const RADIO = 'memory://radio'
+
 /** The car's mesh inside the page: real peers, with real encryption, on a network that lives in memory. */
 export class Simulation extends Faults {
   readonly stations: Station[] = []
@@ -66,12 +69,15 @@ export class Simulation extends Faults {
   #apply(): void {
     const wires = this.stations.flatMap(({ name: from, dials }) =>
       dials.map((to) => ({ from, to, isCut: this.#cuts.has(linkKey(from, to)) })))
-    const { shape } = CARRIERS[this.#carrier]
+    const { hasWifi, radio } = CARRIERS[this.#carrier]
     for (const { from, to, isCut } of wires) {
       if (isCut) this.#network.cut(from, to)
       else this.#network.heal(from, to)
-      if (shape && from === DASHBOARD.name) this.#network.shape(from, to, shape)
+      if (from !== DASHBOARD.name) continue
+      if (hasWifi) this.#network.heal(from, addressOf(to))
+      else this.#network.cut(from, addressOf(to))
     }
+    this.#network.shape(DASHBOARD.name, RADIO, radio)
     const killed = this.stations.map(({ name }) => name).filter((name) => !this.#starts.has(name))
     this.show({ wires, killed, carrier: this.#carrier })
   }
@@ -100,10 +106,12 @@ export class Simulation extends Faults {
 
   async #run({ name, dials }: Station, past: () => HeadStart): Promise<CarPeer> {
     const secret = this.#secret
-    const connect = dials.map((other) => `memory://${other}`)
+    const listen = name === 'systems' ? [addressOf(name), RADIO] : addressOf(name)
+    const connect = [...dials.map(addressOf), ...name === DASHBOARD.name ? [RADIO] : []]
     const peer = await this.#network.createPeer<Car>({
       name,
       secret,
+      listen,
       connect,
       autoConnect: 0,
       reconnect: redialSoon
@@ -113,6 +121,10 @@ export class Simulation extends Faults {
     else if (name !== DASHBOARD.name) programOf(name)(peer, past())
     return peer
   }
+}
+
+function addressOf(name: string): string {
+  return `memory://${name}`
 }
 
 /** The visitor may kill a peer, or cut it off, while it joins. That is no failure of the page. */

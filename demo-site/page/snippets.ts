@@ -44,8 +44,9 @@ cool.call(!fan.value)`
   }, {
     where: 'Your tests can have a radio too',
     file: 'page/simulation.ts',
-    code: 'this.#network.shape(from, to, shape)',
-    note: 'When more is set than it carries, the newest values go first, and none waits in a queue.'
+    code: `this.#network.shape(
+  DASHBOARD.name, RADIO, radio)`,
+    note: 'The page dials the car by Wi-Fi and by radio. Traffic takes the better path, and moves when that fails.'
   }, {
     where: 'A Pi raises an alert',
     file: 'car/loop.ts',

@@ -41,7 +41,7 @@ test('the car runs from a sub-path with no other host; it is driven, cut, killed
   await pin('dashboard to systems').press('Enter')
   await expect.poll(note('motor')).toContain('3 hops')
   await expect.poll(stale).toEqual(ALL_LIVE)
-  await expect.poll(note('dashboard to logger')).toMatch(/ [1-9][\d.]* kB\/s/)
+  await expect.poll(note('dashboard to logger')).toMatch(/ (0\.[3-9]|[1-9][\d.]*) kB\/s/)
   await pin('dashboard to logger').press('Enter')
   await expect.poll(stale).toEqual([true, true, true])
   await expect.poll(charts).toEqual(['gap', 'gap'])

@@ -132,6 +132,18 @@ test('plots start with the past, share a cursor and a zoom, outlive a reload, sh
   expect(errors.filter((error) => !error.startsWith('WebSocket connection'))).toEqual([])
 })
 
+test('it shows the paths of a link, and where its traffic moves', async () => {
+  const car = await spawn({ name: 'car', listen: WS })
+  const [wifi, lte] = [await proxyTo(car.addresses[0]), await proxyTo(car.addresses[0])]
+  lte.delay(100)
+  const { page, text } = await inspect([['connect', wifi.address], ['connect', lte.address], ['secret', SECRET]])
+  await expect.poll(text('Chosen peer')).toContain(`${wifi.address} in use`)
+  await expect.poll(text('Chosen peer')).toContain(`${lte.address} spare`)
+  await wifi.close()
+  await expect.poll(text('Topology')).toContain(`Traffic to car moved to ${lte.address}`)
+  expect(await page.getByRole('list', { name: 'Peers' }).textContent()).toBe('car ')
+})
+
 test('a recording opens with no mesh, and the table follows the cursor', async () => {
   const { page, errors, button, text } = await inspect({ plot: 'speed' })
   const open = (name, lines) => page.locator('input[type=file]')

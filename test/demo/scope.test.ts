@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { EMPTY_LAYOUT, readLayout, withLayout, withSignal } from '../../web/inspector/layout.ts'
 import { toCsv } from '../../web/inspector/scope/csv.ts'
 import { numberAt, plottableFields } from '../../web/inspector/signals.ts'
+import { LiveTrace } from '../../web/inspector/sources/live-trace.ts'
 import { outline } from '../../web/ui/outline.ts'
 import { readTarget } from '../../web/ui/target.ts'
 import { Trace } from '../../web/ui/trace.ts'
@@ -32,6 +33,19 @@ test('an outage begins where regular values ended, and for a setting where it wa
   const [regular, setting] = [traceOf(ramp(0, 1000, 10)), traceOf([[0, 85]])]
   for (const trace of [regular, setting]) trace.beginGap(9000)
   expect([regular.last, setting.last]).toEqual([1000, 9000])
+})
+
+test('after an outage the gap lies where values were skipped, and a value that did not change leaves none', () => {
+  const after = (...samples) => {
+    const trace = new LiveTrace()
+    for (const time of [0, 10]) trace.receive(time, time, false)
+    trace.beginGap(5000)
+    for (const [time, skipped] of samples) trace.receive(time, time, skipped)
+    return trace.values
+  }
+  expect(after([9000, true])).toEqual([0, 10, NaN, 9000])
+  expect(after([10, false], [20, false], [30, false], [9000, true])).toEqual([0, 10, 20, 30, NaN, 9000])
+  expect(after([10, false])).toEqual([0, 10])
 })
 
 test('history fills a gap with no repeat, and thinned history does not replace what came live', () => {

@@ -51,9 +51,11 @@ export function dashboard(page) {
 export async function staysLiveOnRadio(page) {
   const { alerts, button, number, stale } = dashboard(page)
   const losses = async () => (await alerts()).split('Lost the').length
+  await expect.poll(() => page.locator('.link-figures').getAttribute('data-paths')).toBe('2')
   const [before, cruise] = [await losses(), await number('cruise')]
   await button('Radio 57.6 kbit/s').click()
   await expect.poll(() => button('Radio 57.6 kbit/s').getAttribute('aria-pressed')).toBe('true')
+  await expect.poll(async () => parseInt(await page.locator('.link-figures dd').first().textContent())).toBeGreaterThanOrEqual(90)
   await button('Slower').click()
   await expect.poll(() => number('cruise')).toBe(cruise - 5)
   const trip = await number('trip')

@@ -1,12 +1,14 @@
-import { type ReactElement, useState } from 'react'
+import { usePeer } from 'pinet-mesh/react'
+import { type ReactElement, useEffect, useState } from 'react'
 import { type MeshEdge, type MeshNode, MeshPicture, onEllipse } from '../ui/mesh-picture.tsx'
 import { linkKey } from '../ui/survey.ts'
-import { formatDistance, formatMs, formatTime, plural } from '../ui/units.ts'
+import { formatDistance, formatMs, formatTime, plural, withoutPath } from '../ui/units.ts'
 import { PeerCard, type PeerCardProps } from './peer-card.tsx'
 import type { RosterEntry } from './roster.ts'
 
 /** With more links than this their labels would cover each other. The chosen peer's card still lists its own. */
 const MOST_LABELLED = 14
+const MOST_MOVES = 3
 
 export function Topology(props: Omit<PeerCardProps, 'peer'>): ReactElement {
   const { peers, links } = props
@@ -42,12 +44,24 @@ export function Topology(props: Omit<PeerCardProps, 'peer'>): ReactElement {
           </p>
         </div>
         <MeshPicture nodes={nodes} edges={[...edges, ...broken.values()]} />
+        <PathMoves />
       </section>
       <section className="panel card" aria-label="Chosen peer" tabIndex={0}>
         {chosen && <PeerCard {...props} peer={chosen} />}
       </section>
     </>
   )
+}
+
+/** The latest times that a link of this page changed its path. */
+function PathMoves(): ReactElement | false {
+  const peer = usePeer()
+  const [moves, setMoves] = useState<string[]>([])
+  useEffect(() => peer?.on('path', ({ name, address }) => {
+    const move = `${formatTime(Date.now())} Traffic to ${name} moved to ${withoutPath(address)}`
+    setMoves((old) => [move, ...old].slice(0, MOST_MOVES))
+  }), [peer])
+  return moves.length > 0 && <ol className="hint">{moves.map((move, i) => <li key={i}>{move}</li>)}</ol>
 }
 
 /** Depth first from this page, so that linked peers tend to be drawn side by side. */

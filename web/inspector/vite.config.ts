@@ -9,7 +9,7 @@ export default defineConfig({
     target: BROWSERS,
     outDir: '../../dist/inspector',
     emptyOutDir: true,
-    chunkSizeWarningLimit: 1024,
+    chunkSizeWarningLimit: 1536,
     license: { fileName: 'LICENSES.md' },
     rolldownOptions: {
       checks: { moduleLevelDirective: false },

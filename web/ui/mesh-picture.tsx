@@ -32,7 +32,7 @@ interface Action {
 /** With more peers than this, each is drawn as a dot and named only when it is pointed at or selected. */
 const MOST_NAMED = 16
 /** Bytes a second at which a link is drawn one step busier. Heartbeats alone stay below the first. */
-const BUSY = [300, 2500, 8000]
+const BUSY = [120, 1200, 4000]
 
 export function MeshPicture(props: { nodes: MeshNode[], edges: MeshEdge[], children?: ReactNode }): ReactElement {
   const { nodes, children } = props

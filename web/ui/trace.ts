@@ -92,11 +92,6 @@ export class Trace {
     this.values = merged.values
     this.version++
   }
-
-  /** True if this sample is the last one again. */
-  endsWith(time: number, value: number): boolean {
-    return Object.is(this.values.at(-1), value) && time === this.last
-  }
 }
 
 /**

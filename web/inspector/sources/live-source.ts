@@ -4,6 +4,7 @@ import { type TimeRange, Trace } from '../../ui/trace.ts'
 import { messageOf } from '../../ui/units.ts'
 import type { View } from '../layout.ts'
 import { isPlottable, numberAt, type Signal } from '../signals.ts'
+import { LiveTrace } from './live-trace.ts'
 import { OwnerClocks } from './owner-clocks.ts'
 import { type Row, rowKey, sortRows, type Source } from './source.ts'
 import { VariableFeed } from './variable-feed.ts'
@@ -15,7 +16,7 @@ const MOST_SEEN = 1_000_000
 const DESCRIBE_AFTER_MS = 50
 const DESCRIBE_AGAIN_MS = 3000
 
-type LiveRow = { -readonly [Key in keyof Row]: Row[Key] } & { ownerId: string, readonly seen: Trace }
+type LiveRow = { -readonly [Key in keyof Row]: Row[Key] } & { ownerId: string, readonly seen: LiveTrace }
 
 /** Every variable of a mesh at the table's pace, and the plotted ones at their own. */
 export class LiveSource implements Source {
@@ -87,7 +88,7 @@ export class LiveSource implements Source {
         this.#attempt('plot', () => new VariableFeed(peer, this.#clocks, signal.name, signal.owner))
       if (feed === undefined) continue
       const paths = signals.filter((other) => feedKey(other) === key).map(({ path }) => path)
-      feed.show(paths, view, (path) => copyOf(path.length === 0 ? this.rowOf(signal)?.seen : undefined))
+      feed.show(paths, view, (path) => (path.length === 0 && this.rowOf(signal)?.seen.copy()) || new LiveTrace())
       this.#feeds.set(key, feed)
     }
   }
@@ -115,14 +116,16 @@ export class LiveSource implements Source {
       row.seen.beginGap(Date.now())
       for (const owner of [undefined, from.name]) this.#feeds.get(feedKey({ name, owner }))?.noteLoss()
     } else if (isPlottable(value) || row.seen.last !== undefined) {
-      row.seen.add(this.#clocks.timeOf(from.name, context.time, originOf(context)), numberAt(value, []))
+      const origin = originOf(context)
+      const time = this.#clocks.timeOf(from.name, context.time, origin)
+      row.seen.receive(time, numberAt(value, []), origin?.skipped === true)
     }
     row.seen.keepLast(Math.ceil(MOST_SEEN / Math.max(100, this.#rows.size)))
   }
 
   #addRow(name: string, owner: string): LiveRow {
     const key = rowKey(name, owner)
-    const row = { key, name, owner, ownerId: '', value: undefined, stale: true, labels: {}, seen: new Trace() }
+    const row = { key, name, owner, ownerId: '', value: undefined, stale: true, labels: {}, seen: new LiveTrace() }
     this.#rows.set(key, row)
     this.#byName.set(name, [...this.#byName.get(name) ?? [], row])
     this.#sorted = undefined
@@ -163,8 +166,4 @@ export class LiveSource implements Source {
 
 function feedKey({ name, owner }: Pick<Signal, 'name' | 'owner'>): string {
   return rowKey(name, owner ?? '')
-}
-
-function copyOf(trace: Trace | undefined): Trace {
-  return Object.assign(new Trace(), { times: trace?.times.slice() ?? [], values: trace?.values.slice() ?? [] })
 }

@@ -5,6 +5,7 @@ import { type TimeRange, Trace } from '../../ui/trace.ts'
 import { format } from '../format.ts'
 import { rangeOf, type View } from '../layout.ts'
 import { numberAt } from '../signals.ts'
+import type { LiveTrace } from './live-trace.ts'
 import type { OwnerClocks } from './owner-clocks.ts'
 
 /** A first look at all that the owner keeps, small enough for a radio. */
@@ -26,13 +27,14 @@ interface Sample {
   readonly from: PeerInfo
   readonly boot: number
   readonly stale: boolean
+  readonly skipped: boolean
   readonly time: number
   readonly value: unknown
 }
 
 interface Field {
   readonly path: readonly string[]
-  readonly trace: Trace
+  readonly trace: LiveTrace
 }
 
 /** One plotted variable: its live values at full rate, joined with its owner's history of the range in view. */
@@ -61,7 +63,8 @@ export class VariableFeed {
     this.#unsubscribe = peer.vars.watch(name, (value: unknown, context) => {
       const origin = originOf(context)
       const time = context.stale ? NaN : clocks.timeOf(context.from.name, context.time, origin)
-      this.#onValue({ from: context.from, boot: origin?.boot ?? 0, stale: context.stale, time, value })
+      const { boot = 0, skipped = false } = origin ?? {}
+      this.#onValue({ from: context.from, boot, stale: context.stale, skipped, time, value })
     }, { from }).unsubscribe
   }
 
@@ -78,7 +81,7 @@ export class VariableFeed {
   }
 
   /** `seen` gives what the page already knows of a field that is new here. */
-  show(paths: ReadonlyArray<readonly string[]>, view: View, seen: (path: readonly string[]) => Trace): void {
+  show(paths: ReadonlyArray<readonly string[]>, view: View, seen: (path: readonly string[]) => LiveTrace): void {
     const wanted = new Map(paths.map((path) => [JSON.stringify(path), path]))
     for (const key of this.#fields.keys()) if (!wanted.has(key)) this.#fields.delete(key)
     for (const [key, path] of wanted) {
@@ -117,7 +120,7 @@ export class VariableFeed {
 
   /** It stays with one owner while that one lives, so that two owners do not make the line jump between them. */
   #onValue(sample: Sample): void {
-    const { from, stale, time, value } = sample
+    const { from, stale, skipped, time, value } = sample
     this.#latest.set(from.name, sample)
     if (this.#isStale ? stale : from.name !== this.#owner?.name) return
     if (stale) return this.#onLost()
@@ -130,8 +133,7 @@ export class VariableFeed {
       return
     }
     for (const { path, trace } of this.#fields.values()) {
-      const number = numberAt(value, path)
-      if (!trace.endsWith(time, number)) trace.add(time, number)
+      trace.receive(time, numberAt(value, path), skipped)
       trace.keepLast(MOST_KEPT)
     }
   }
