@@ -93,12 +93,14 @@ export class ChordDht implements Dht, PeerObserver {
     const { onGap } = options
     if (callback !== undefined) checkFunction('The watcher', callback)
     if (onGap !== undefined) checkFunction('onGap', onGap)
-    const subscription: SubscriptionHandle<DhtEvent> = new SubscriptionHandle(() => ready, callback === undefined, () =>
-      this.#operations.part?.watchers.remove(subscription))
+    const { reporter, yieldIfDue } = this.#layers.context
+    const close = (): void => this.#operations.part?.watchers.remove(subscription)
+    const subscription: SubscriptionHandle<DhtEvent> =
+      new SubscriptionHandle(() => ready, callback === undefined, close, undefined, yieldIfDue)
     const ready = this.#run(deadline, ({ watchers }) => watchers.add(subscription, { callback, onGap }))
       .catch((thrown: unknown) => {
         subscription.handle.unsubscribe()
-        if (!this.#isStopped) this.#layers.context.reporter.error(toPinetError(thrown, 'UNREACHABLE'))
+        if (!this.#isStopped) reporter.error(toPinetError(thrown, 'UNREACHABLE'))
       })
     return subscription.handle
   }
@@ -114,6 +116,11 @@ export class ChordDht implements Dht, PeerObserver {
     const members = this.#roster.describe(this.#roster.members)
     const outside = { self: undefined, successor: undefined, predecessor: undefined, successors: [], fingers: [] }
     return { members, ...outside, stored: 0, ...this.#operations.part?.ring() }
+  }
+
+  /** Vue leaves an object with a tag of its own as it is. */
+  get [Symbol.toStringTag](): string {
+    return 'Dht'
   }
 
   onOffer(_: Session, kind: string): void {
@@ -148,7 +155,8 @@ export class ChordDht implements Dht, PeerObserver {
   }
 
   #run<T>(deadline: Deadline, work: (operations: Operations) => Promise<T>): Promise<T> {
-    return this.#operations.use((loaded) => this.#isStopped ? Promise.reject(stopped()) : work(loaded), deadline)
+    const done = this.#operations.use((loaded) => this.#isStopped ? Promise.reject(stopped()) : work(loaded), deadline)
+    return this.#layers.context.yieldIfDue(done)
   }
 
   #ask(right: Right, name: string, key: DhtKey, options?: RequestOptions, input?: Uint8Array): Promise<unknown> {
@@ -164,7 +172,7 @@ export class ChordDht implements Dht, PeerObserver {
   ): AsyncGenerator<T, void> {
     const begin = (): Deadline => this.#begin(options, 'read')
     for await (const entry of await this.#run(begin(), async (operations) => operations.scan(withValues, begin))) {
-      yield pick(entry)
+      yield this.#layers.context.yieldIfDue(Promise.resolve(pick(entry)))
     }
   }
 }

@@ -1,7 +1,7 @@
 import type { RingMember } from '../api/dht.ts'
 import { Emitter } from '../base/emitter.ts'
 import type { Peers, Session } from '../membership/index.ts'
-import { knowsStamps, POSITIONS } from '../replica/index.ts'
+import { POSITIONS } from '../replica/index.ts'
 import type { Arc, Node } from './circle.ts'
 import { type Claim, COPIES, positionIn, SLOTS } from './slots.ts'
 
@@ -57,7 +57,8 @@ export class Roster {
     this.holders = sessions.flatMap(holderOf).sort((a, b) => a.position - b.position)
     this.members = this.holders.filter(({ isMember }) => isMember)
     const now = new Set(this.#offering)
-    this.events.emit('change', before.some((session) => !now.has(session)) && !before.every(knowsStamps))
+    const isAnyLost = before.some((session) => !now.has(session))
+    this.events.emit('change', isAnyLost && before.some(({ speaksV2 }) => !speaksV2))
   }
 
   ownerOf(position: number): Session | undefined {

@@ -14,7 +14,8 @@ export interface Backlog<T> {
 
 /** The peers that follow changes through a stream. A slow one holds up only its own backlog. */
 export class Followers<T, Log extends Backlog<T> = Backlog<T>> {
-  readonly #streams = new Set<{ session: Session, backlog: Log, wake: () => void }>()
+  /** With boot ids, since a spectator has a new `Session` for each request. */
+  readonly #streams = new Set<{ boot: number, backlog: Log, wake: () => void }>()
 
   tell(item: T): void {
     for (const stream of this.#streams) {
@@ -25,15 +26,15 @@ export class Followers<T, Log extends Backlog<T> = Backlog<T>> {
 
   /** The backlog of this peer's newest stream. */
   backlogOf(session: Session): Log | undefined {
-    return [...this.#streams].findLast((stream) => stream.session === session)?.backlog
+    return [...this.#streams].findLast(({ boot }) => boot === session.boot)?.backlog
   }
 
   /** The backlog fills from now on, though the stream is read only a round trip later. */
   open({ session, signal }: ServiceContext, backlog: Log): AsyncIterable<unknown> {
-    if ([...this.#streams].filter((other) => other.session === session).length >= MOST_STREAMS) {
+    if ([...this.#streams].filter(({ boot }) => boot === session.boot).length >= MOST_STREAMS) {
       throw new PinetError('OVERLOADED', `A peer may hold at most ${MOST_STREAMS} streams of changes. Close one first.`)
     }
-    const stream = { session, backlog, wake: (): void => {} }
+    const stream = { boot: session.boot, backlog, wake: (): void => {} }
     this.#streams.add(stream)
     signal.addEventListener('abort', () => {
       this.#streams.delete(stream)

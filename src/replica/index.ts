@@ -15,7 +15,7 @@ export {
 } from './entry.ts'
 export { type Backlog, Followers } from './followers.ts'
 export { hashValue } from './hashes.ts'
-export { knowsStamps, type Layers, type Uses } from './layers.ts'
+export type { Layers, Uses } from './layers.ts'
 export { Lazy } from './lazy.ts'
 export { withFields } from './merges.ts'
 export { positionOf, POSITIONS, type Span } from './position.ts'

@@ -1,5 +1,5 @@
 import type { Context } from '../base/context.ts'
-import type { OwnOffers, Peers, Session } from '../membership/index.ts'
+import type { OwnOffers, Peers } from '../membership/index.ts'
 import type { Requests } from '../requests/index.ts'
 import type { Storage } from '../storage/index.ts'
 
@@ -14,8 +14,3 @@ export interface Layers {
 
 /** The layers that one part uses. */
 export type Uses<Names extends keyof Layers> = Pick<Layers, Names>
-
-/** Other peers order writes by their counters alone, and have none of the operations that came with stamps. */
-export function knowsStamps(session: Session): boolean {
-  return session.offered('state').has('v2')
-}

@@ -2,7 +2,7 @@ import { concatBytes } from '@noble/hashes/utils.js'
 import type { RequestOptions } from '../api/common.ts'
 import { isAsyncIterable, isBytes, isThenable } from '../base/checks.ts'
 import { malformed, PinetError } from '../base/errors.ts'
-import { DEFAULT_LIMITS, MiB } from '../base/limits.ts'
+import { DEFAULT_LIMITS, KiB, MiB } from '../base/limits.ts'
 import { Codec } from '../codec/index.ts'
 import type { Uses } from './layers.ts'
 import type { Access, ServiceContext } from '../requests/index.ts'
@@ -11,7 +11,8 @@ import { readBytes, readCount, readList } from './shapes.ts'
 
 /** Room for the rest of a page beside one value of the largest size. */
 const ENVELOPE_BYTES = 2 * MiB
-const PART_HEAD_BYTES = 32
+/** Left free in each part, for its head and for what a member adds to a spectator's request. */
+const PART_HEAD_BYTES = 64 * KiB
 const MOST_PARTS = 4096
 
 export type Message = readonly [operation: string, ...args: unknown[]]
@@ -32,7 +33,8 @@ export class Wire {
   readonly #layers: Uses<'context' | 'requests'>
   readonly #name: string
   readonly #codec: Codec
-  readonly #parcels = new WeakMap<Session, Map<string, Parcel>>()
+  /** By the sender's boot id, since a spectator has a new `Session` for each request. */
+  readonly #parcels = new Map<number, Map<string, Parcel>>()
   #serial = 0
 
   constructor(layers: Uses<'context' | 'requests'>, name: string) {
@@ -100,7 +102,7 @@ export class Wire {
     const name = access + readCount(id)
     const total = readCount(count, MOST_PARTS)
     const bytes = readBytes(part)
-    const parcels = this.#parcels.get(session) ?? new Map<string, Parcel>()
+    const parcels = this.#parcels.get(session.boot) ?? new Map<string, Parcel>()
     const waiting = [...parcels.values()].reduce((sum, parcel) => sum + parcel.bytes, bytes.length)
     if (waiting > maxQueueBytes + maxMessageBytes) {
       throw new PinetError('OVERLOADED', `${waiting} bytes of large writes are under way. Await some first, or raise limits.maxQueueBytes.`)
@@ -108,9 +110,9 @@ export class Wire {
     const parcel = parcels.get(name) ?? { parts: new Map(), done: Promise.withResolvers(), bytes: 0 }
     parcel.parts.set(readCount(index, total - 1), bytes)
     parcel.bytes += bytes.length
-    this.#parcels.set(session, parcels.set(name, parcel))
+    this.#parcels.set(session.boot, parcels.set(name, parcel))
     const end = (): void => {
-      parcels.delete(name)
+      if (parcels.delete(name) && parcels.size === 0) this.#parcels.delete(session.boot)
       parcel.done.resolve(null)
     }
     if (parcel.parts.size < total) {
@@ -144,6 +146,7 @@ export class Wire {
   }
 
   #partBytes(to: Session): number {
-    return Math.max(1, Math.min(to.maxMessageBytes, this.#layers.context.limits.maxMessageBytes) - PART_HEAD_BYTES)
+    const limit = Math.min(to.maxMessageBytes, this.#layers.context.limits.maxMessageBytes)
+    return Math.max(1, limit - PART_HEAD_BYTES, limit >> 1)
   }
 }

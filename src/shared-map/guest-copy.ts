@@ -5,7 +5,6 @@ import {
   Deadline,
   type Entry,
   hasCode,
-  knowsStamps,
   type Message,
   pagesOf,
   readBytes,
@@ -146,7 +145,7 @@ export class GuestCopy implements Copy {
 
 function messagesOf(writes: Write[], member: Session): Message[] {
   const valueOf = (write: Write): Uint8Array | null => 'value' in write ? write.value : null
-  if (writes.length > 1 && knowsStamps(member)) {
+  if (writes.length > 1 && member.speaksV2) {
     return Array.from(pagesOf(writes), (page) => ['setMany', page.map((write) => [write.key, valueOf(write)])])
   }
   return writes.map((write) => write.type === 'pop'

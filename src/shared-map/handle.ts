@@ -37,12 +37,12 @@ export function createHandle(
       if (typeof key !== 'string') throw invalid(`A shared map's key is a string, not ${quote(key)}.`)
       checkKeyLength(key, context.limits)
     }
-    return source.write(writes, new Deadline(layers, options))
+    return context.yieldIfDue(source.write(writes, new Deadline(layers, options)))
   }
 
   const map: SharedMap = {
     name,
-    ready: source.ready,
+    get ready() { return context.yieldIfDue(source.ready) },
     get size() { return contents()?.keys.size ?? 0 },
     get: (key): Untyped => contents()?.get(key),
     has: (key) => contents()?.keys.has(key) ?? false,
@@ -82,5 +82,6 @@ export function createHandle(
         context.reporter.run('change', tell, [key, author === undefined ? undefined : peers.byBoot(author)?.info]))
     }
   }
-  return map
+  // Vue leaves an object with a tag of its own as it is. A deep watcher would otherwise read `size`, which may throw.
+  return Object.defineProperty(map, Symbol.toStringTag, { value: 'SharedMap' })
 }

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { PATIENT } from '../dht/rings.ts'
 import { fails, memory, SECRET, spawn, TCP } from '../support/peers.ts'
 import { importRelease } from '../support/release.ts'
-import { range, record, until } from '../support/until.ts'
+import { noise, range, record, until } from '../support/until.ts'
 
 const ALL = { read: ['**'], write: ['**'] }
 
@@ -106,4 +106,35 @@ test('values and keys are taken at the call, from any realm, and through a proxy
   const value = { bytes: Uint8Array.of(1) }
   await Promise.all([peer.dht.set('bytes', value), map.set('bytes', value)])
   expect([(await events.next()).value.value, changes[0].value, map.get('bytes')]).toEqual([value, value, value])
+})
+
+test('a loop of local writes and reads lets the event loop turn', async () => {
+  const peer = await memory().spawn(PATIENT)
+  const map = peer.sharedMap('m')
+  await Promise.all([peer.dht.join(), map.ready])
+  for (const step of [() => map.set('key', 1), () => map.pop('none'), () => map.ready, () => peer.dht.join(), () => peer.dht.setMany([])]) {
+    let hasTurned = false
+    setImmediate(() => (hasTurned = true))
+    for (const end = performance.now() + 20_000; !hasTurned && performance.now() < end;) await step()
+    expect(hasTurned, String(step)).toBe(true)
+  }
+})
+
+test('a spectator follows a map and the DHT through its member, with the data on another', async () => {
+  const { network, member, map } = await memberAndGuest()
+  await Promise.all([map.set('before', 1), member.dht.set('before', 1)])
+  const limits = { ...PATIENT.limits, maxMessageBytes: 20_000 }
+  const relay = await network.spawn({ ...PATIENT, limits, connect: member.addresses })
+  await relay.waitFor('car')
+  const invite = relay.invite({ ...ALL, spectator: true })
+  const spectator = await network.spawn({ ...PATIENT, limits, invite, connect: relay.addresses })
+  const copy = spectator.sharedMap('m')
+  const events = []
+  await Promise.all([copy.ready, spectator.dht.watch(({ key }) => events.push(key)).ready])
+  await Promise.all([copy.setMany({ a: 1, b: 2 }), spectator.dht.set('a', 1)])
+  expect([await copy.pop('before'), Object.fromEntries(copy), Object.fromEntries(map)]).toEqual([1, { a: 1, b: 2 }, { a: 1, b: 2 }])
+  await expect.poll(() => events).toEqual(['a'])
+  const largest = noise(20_000)
+  await spectator.dht.set('largest', largest)
+  expect(Buffer.compare(await spectator.dht.get('largest'), largest)).toBe(0)
 })
