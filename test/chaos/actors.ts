@@ -6,15 +6,18 @@ import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { launchChromium } from '../support/chromium.js'
+import { releaseFolder } from '../support/release.ts'
 import { bundleFor } from './bundle.ts'
 
 /** The two kinds of peer that a chaos run starts, freezes and kills. Both have the same methods. */
 
 const here = (file) => fileURLToPath(new URL(file, import.meta.url))
+const programIn = (folder, isReleased) => join(folder, isReleased ? 'released.mjs' : 'child.mjs')
 
 /** The program of every Node peer. It has to start quickly, so that a restart can beat a link's deadline. */
-export async function buildChild(folder) {
-  writeFileSync(join(folder, 'child.mjs'), await bundleFor('node', { entryPoints: [here('child.js')] }))
+export async function buildChild(folder, isReleased) {
+  const alias = isReleased ? { 'pinet-mesh': join(releaseFolder(), 'dist/node/index.js') } : {}
+  writeFileSync(programIn(folder, isReleased), await bundleFor('node', { entryPoints: [here('child.js')], alias }))
 }
 
 /** `prefix` is a command to run it under. `onCrash` is told of any end that was not asked for. */
@@ -36,7 +39,7 @@ export function processActor(name, folder, prefix, onCrash) {
   return {
     async start(plan) {
       const node = [process.execPath, '--max-old-space-size=256', '--import', new URL('clock.js', import.meta.url).href]
-      const [command, ...args] = [...prefix, ...node, join(folder, 'child.mjs'), JSON.stringify({ ...plan, log })]
+      const [command, ...args] = [...prefix, ...node, programIn(folder, plan.released), JSON.stringify({ ...plan, log })]
       let output = ''
       killed = false
       child = spawn(command, args, { stdio: ['ignore', 'ignore', 'pipe', 'ipc'] })

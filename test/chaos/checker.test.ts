@@ -43,6 +43,15 @@ function goodHistory() {
     receive5: receive(5),
     value1: { ...b, type: 'value', from: 'a#1', value: 1 },
     value2: { ...b, type: 'value', from: 'a#1', value: 2 },
+    ordered: { ...b, type: 'run', id: 'a#1/2', writes: true },
+    lastWords: { run: 'd#1', type: 'send', kind: 'topic', seq: 1, to: ['b#1'] },
+    undelivered: { run: 'd#1', type: 'error', code: 'STOPPED', message: '' },
+    stopped: { run: 'd#1', type: 'stopped' },
+    knew: { run: 'c#1', type: 'join', other: 'b#1', t: -9000 },
+    met: { ...a, type: 'join', other: 'c#1' },
+    unlink: { ...a, type: 'unlink', other: 'c#1', t: 5000 },
+    slow: { type: 'fault', kind: 'slow', peers: ['b'], since: 0, t: 6000 },
+    loop: { ...a, type: 'loop', awaits: 'set', longestTurnMs: 20 },
     memory: { ...b, type: 'memory', MiB: 30 },
     ...put('old', 'kept', 'old'),
     ...put('new', 'kept', 'new'),
@@ -56,6 +65,7 @@ function goodHistory() {
 }
 
 const both = (h, change) => [h.stateA, h.stateB].forEach((state) => Object.assign(state, change))
+const loseEarly = (h) => Object.assign(h, { send1: { ...h.send1, to: [] }, receive1: null, send2: null, send3: null, gap: null })
 const judge = (history) => check(Object.values<any>(history).filter(Boolean).sort((a, b) => a.t - b.t))
 
 const BREAKS: Array<[string, RegExp, (history: any) => unknown]> = [
@@ -91,6 +101,11 @@ const BREAKS: Array<[string, RegExp, (history: any) => unknown]> = [
   ['a copy that was not restored', /restores/, (h) => (h.stateB.stored = 0)],
   ['a merge that was lost', /atomic/, (h) => delete h.race.popped[0]['b#1']],
   ['two pops of one value', /atomic/, (h) => (h.race.popped[1] = h.race.popped[0])],
+  ['writes that changed places', /writes keep/, (h) => (h.first = { ...h.ordered, id: 'a#1/1', t: 21_000 })],
+  ['last words lost in silence', /every loss/, (h) => delete h.undelivered],
+  ['a first topic lost in silence', /from its start/, (h) => loseEarly(h)],
+  ['a link lost to slowness', /link stays up/, (h) => (h.unlink.other = 'b#1')],
+  ['a starved peer', /blocking loop/, (h) => (h.loop.longestTurnMs = 2000)],
   ['a crash', /crashes/, (h) => (h.crash = { t: 1, type: 'crash', run: 'a#1', output: '' })]
 ]
 

@@ -9,6 +9,10 @@ const AFTERMATH_MS = 10_000
 const AMPLE_MS = 5000
 const MOST_MIB = 200
 const COPIES = 5
+const LONGEST_TURN_MS = 200
+/** Faults that must cost no link. */
+const HARMLESS = ['clock', 'busy', 'slow', 'path']
+const UNDELIVERED = /deliver|lost|dropped/i
 const FAILURES = ['TIMEOUT', 'PEER_LOST', 'UNREACHABLE', 'NO_HANDLER', 'NOT_FOUND', 'STOPPED']
 
 const nameOf = (run) => run.split('#')[0]
@@ -59,9 +63,18 @@ const PROMISES = {
     }
   },
 
-  * 'every loss is reported, in its place'({ of, events, survived }) {
+  * 'writes keep their order'({ of, isReleased }) {
+    const writes = of('run').filter(({ writes }) => writes).map(({ id, run }) => ({ id, run, from: id.split('/')[0] }))
+    for (const [pair, ordered] of groupBy(writes, ({ from, run }) => `${from} to ${run}`)) {
+      const serials = ordered.filter(({ from, run }) => !isReleased(from) && !isReleased(run)).map(({ id }) => Number(id.split('/')[1]))
+      for (const [i, serial] of serials.entries()) if (serial < serials[i - 1]) yield `${pair}: ${serial} came after ${serials[i - 1]}`
+    }
+  },
+
+  * 'every loss is reported, in its place'({ of, events, survived, stoppedInSilence }) {
     const arrivals = groupBy(events.filter(({ type }) => type === 'receive' || type === 'gap'), (e) => `${e.kind} ${e.from} ${e.run}`)
-    const sends = of('send').flatMap(({ kind, run, seq, to }) => to.map((other) => ({ pair: `${kind} ${run} ${other}`, seq })))
+    const sends = of('send').toSorted((a, b) => a.seq - b.seq)
+      .flatMap(({ kind, run, seq, to }) => to.map((other) => ({ pair: `${kind} ${run} ${other}`, seq })))
     for (const [pair, owed] of groupBy(sends, ({ pair }) => pair)) {
       let [next, reported] = [0, 0]
       for (const { type, seq, count } of arrivals.get(pair) ?? []) {
@@ -78,7 +91,26 @@ const PROMISES = {
         reported = 0
       }
       const missing = owed.length - next
-      if (missing > reported && pair.split(' ').slice(1).every(survived)) yield soon(`${pair}: the last ${missing} lost, ${reported} reported`)
+      const [, sender, receiver] = pair.split(' ')
+      const isOwed = survived(receiver) && (survived(sender) || stoppedInSilence(sender))
+      if (missing > reported && isOwed) yield soon(`${pair}: the last ${missing} lost, ${reported} reported`)
+    }
+  },
+
+  * 'what a peer publishes from its start is delivered or reported'({ of, survived, isReleased }) {
+    const complained = new Set(of('error').filter(({ message }) => UNDELIVERED.test(message)).map(({ run }) => run))
+    const heard = groupBy([...of('receive'), ...of('gap')].filter(({ kind }) => kind === 'topic'), ({ from, run }) => `${from} ${run}`)
+    for (const { run: sender, t } of of('start')) {
+      if (isReleased(sender) || complained.has(sender) || !survived(sender)) continue
+      const first = of('send').find(({ run, kind }) => run === sender && kind === 'topic')
+      // A subscriber counts if the peer that the sender met first had heard of it by then, whether or not it was in reach.
+      const met = of('join').find(({ run }) => run === sender)?.other
+      const known = of('join').filter((join) => join.run === met && join.t < t - AMPLE_MS).map(({ other }) => other)
+      for (const receiver of new Set(isReleased(met) ? [] : known.filter(survived))) {
+        const events = heard.get(`${sender} ${receiver}`) ?? []
+        if (first === undefined || events.some(({ type, seq }) => type === 'gap' || seq === first.seq)) continue
+        yield soon(`${receiver} never got the first topic of ${sender}, and neither was told`)
+      }
     }
   },
 
@@ -94,6 +126,23 @@ const PROMISES = {
   * 'a slow or faulty peer slows no one else, and costs bounded memory'({ of, byId }) {
     for (const { run, MiB } of of('memory')) if (MiB > MOST_MIB) yield `${run} held ${MiB} MiB`
     for (const { id } of bystanders(of)) if (byId('result', id)?.code) yield `${id} failed, though no fault was near either end`
+  },
+
+  * 'a link stays up while it is slow, a peer is busy or one of its paths fails'({ of, isReleased }) {
+    const calm = Math.min(...of('state').map(({ t }) => t), ...of('crash').map(({ t }) => t))
+    const causes = [...of('fault').filter(({ kind }) => !HARMLESS.includes(kind)), ...of('stall')]
+    for (const { run, other, t } of of('unlink')) {
+      if (t > calm || isReleased(run) || isReleased(other)) continue
+      const ends = [run, other].map(nameOf)
+      const isNear = (cause) => cause.since < t && t < cause.t + AFTERMATH_MS && ends.some((end) => cause.peers.includes(end))
+      if (!causes.some(isNear)) yield `${run} lost its link to ${other} at ${Math.round(t)}`
+    }
+  },
+
+  * 'a blocking loop that awaits lets the peer work'({ of }) {
+    for (const { run, awaits, longestTurnMs } of of('loop')) {
+      if (longestTurnMs > LONGEST_TURN_MS) yield `${run} did nothing else for ${longestTurnMs} ms while it awaited ${awaits}`
+    }
   },
 
   * 'an acknowledged write to a persistent variable survives a restart'({ of, byId }) {
@@ -163,7 +212,10 @@ export function bystanders(of) {
     const near = of('fault').filter((fault) => fault.since < deadline && t < fault.t + AFTERMATH_MS)
     const ends = [nameOf(run), to]
     const stalls = of('stall').filter((stall) => stall.since < deadline && t < stall.t + AMPLE_MS)
-    return near.some((fault) => t < fault.t) && ![...near, ...stalls].some(({ peers }) => ends.some((name) => peers.includes(name)))
+    // After a failed path, the cheapest route may lead through a peer that has a fault of its own.
+    const isCalm = near.every(({ kind }) => kind !== 'slow' && HARMLESS.includes(kind))
+    const excuses = [...isCalm ? [] : near.filter(({ kind }) => kind !== 'busy'), ...stalls]
+    return near.some((fault) => t < fault.t) && !excuses.some(({ peers }) => ends.some((name) => peers.includes(name)))
   })
 }
 
@@ -180,7 +232,19 @@ export function check(events) {
   const of = index(events)
   const ids = new Map(events.filter(({ id }) => id).map((event) => [`${event.type} ${event.id}`, event]))
   const survivors = new Set(of('state').map(({ run }) => run))
-  const history = { events, of, byId: (type, id) => ids.get(`${type} ${id}`), survived: (run) => survivors.has(run) }
+  const runsWith = (type, test) => new Set(of(type).filter(test).map(({ run }) => run))
+  const released = runsWith('start', (start) => start.released)
+  const reported = runsWith('error', ({ code }) => code === 'STOPPED')
+  const silent = runsWith('stopped', ({ run }) => !reported.has(run) && !released.has(run))
+  const history = {
+    events,
+    of,
+    byId: (type, id) => ids.get(`${type} ${id}`),
+    survived: (run) => survivors.has(run),
+    stoppedInSilence: (run) => silent.has(run),
+    /** The release is held only to the promises that it kept. */
+    isReleased: (run) => released.has(run)
+  }
   return Object.entries(PROMISES).flatMap(([promise, find]) =>
     [...find(history)].map((found) => ({ promise, ...typeof found === 'string' ? { detail: found, canHeal: false } : found })))
 }

@@ -14,11 +14,13 @@ const NAMES = [...NODES, BROWSER]
 const COMMON = { secret: 'the secret of the chaos run', deadAfterMs: 4000 }
 /** These keep so little for a peer that is away that an outage overflows the buffer, or outlasts it. */
 const LIMITS = { n1: { replayBytes: 2048 }, n2: { replayMs: 2000 }, n6: { replayBytes: 2048, replayMs: 4000 } }
+/** In a mixed mesh: a peer that dials two addresses, one that only listens, and one of the browser's gateways. */
+const RELEASED = ['n2', 'n5', 'n7']
 const SETTLE_MS = 60_000
 const SLOW_MS = 10_000
 
 /** One chaos run. The history of one that fails stays in `folder`. */
-export async function chaos({ seed, seconds, createNetwork = loopback }) {
+export async function chaos({ seed, seconds, mixed = false, createNetwork = loopback }) {
   const folder = mkdtempSync(join(tmpdir(), `pinet-chaos-${seed}-`))
   const own = []
   const log = (type, fields) => own.push({ t: time(), type, ...fields })
@@ -34,9 +36,11 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
   const start = (name) => {
     const number = starts[name] = (starts[name] ?? 0) + 1
     const disk = name === BROWSER ? {} : { dataDir: join(folder, name) }
-    const options = { ...COMMON, name, limits: LIMITS[name], ...network.options(name), ...disk }
+    const released = mixed && RELEASED.includes(name)
+    const options = { ...COMMON, name, limits: LIMITS[name], ...network.options(name, released), ...disk }
     const ownSeed = seed * 1000 + NAMES.indexOf(name) * 100 + number
-    return actors[name].start({ options, run: `${name}#${number}`, names: NAMES, seed: ownSeed, dateOffsetMs: dateOffsets[name] ?? 0 })
+    const dateOffsetMs = dateOffsets[name] ?? 0
+    return actors[name].start({ options, run: `${name}#${number}`, names: NAMES, seed: ownSeed, released, dateOffsetMs })
   }
   const askAll = (command, argument?) => Promise.all(alive.map((name) => actors[name].ask(command, argument)))
   const history = async () =>
@@ -46,18 +50,20 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
   async function settle(phase) {
     const [begin, earlier] = [time(), states.filter((state) => state.phase !== phase)]
     let broken
+    // A run that has failed for good need not wait long for the rest.
+    const patienceMs = () => broken.every(({ canHeal }) => canHeal) ? SETTLE_MS : SLOW_MS
     do {
       await sleep(500)
       states = [...earlier, ...(await askAll('state')).map((state) => ({ ...state, phase }))]
       broken = check(await history())
       if (broken.length > 0 && time() - begin > SLOW_MS) figures.slowToHeal = broken[0].detail
-    } while (broken.some(({ canHeal }) => canHeal) && time() - begin < SETTLE_MS)
+    } while (broken.some(({ canHeal }) => canHeal) && time() - begin < patienceMs())
     figures[`${phase}Ms`] ??= Math.round(time() - begin)
     return broken.length === 0
   }
 
   /** Starts a fault, and resolves with the function that ends it, if healing the network does not. */
-  async function inflict({ kind, peers, delayMs, dateOffsetMs, afterMs }) {
+  async function inflict({ kind, peers, variant, delayMs, dateOffsetMs, afterMs }) {
     const [name] = peers
     const actor = actors[name]
     await sleep(afterMs)
@@ -68,6 +74,9 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
     if (kind === 'freeze') return Promise.resolve(actor.freeze()).then(() => actor.thaw)
     if (kind === 'reset') network.reset(name)
     if (kind === 'delay') network.delay(name, delayMs)
+    if (kind === 'slow') network.slow(name, variant % 2 === 0 ? 'radio' : 'slowRadio')
+    if (kind === 'path') network.failPath(name, variant % 3 === 0)
+    if (kind === 'busy') return actor.ask('startLoop', variant).then(() => () => actor.ask('endLoop'))
     if (kind === 'clock') await actor.ask('stepDate', dateOffsets[name] = dateOffsetMs)
     if (kind === 'one-way' || kind === 'partition') network.block(peers)
     if (kind === 'partition') network.block(NAMES.filter((other) => !peers.includes(other)))
@@ -101,7 +110,8 @@ export async function chaos({ seed, seconds, createNetwork = loopback }) {
   // The proxies live in this process, so its stalls cut every link.
   const stalls = watchStalls((since) => log('stall', { peers: NAMES, since }))
   try {
-    await buildChild(folder)
+    await buildChild(folder, false)
+    if (mixed) await buildChild(folder, true)
     actors[BROWSER] = await browserActor(onCrash)
     await Promise.all(NAMES.map(start))
     await askAll('meet')

@@ -1,7 +1,7 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { networkInterfaces } from 'node:os'
-import { gateways, proxied } from './loopback.ts'
+import { browserPaths, listeners, proxied } from './loopback.ts'
 
 const NEEDS = 'A run across network namespaces needs Linux, root, and the commands unshare and nsenter (util-linux), ' +
   'ip (iproute2) and nft (nftables).'
@@ -42,13 +42,15 @@ export async function namespaces(nodes, browser) {
     const chain = (label) => `add chain ip chaos ${label} { type filter hook input priority 0; }`
     nft(name, `add table ip chaos; ${chain('faults')}; ${chain('loss')}; add rule ip chaos loss ${lose(LOSS_PERCENT)}`)
   }
-  const wires = await proxied(gateways(nodes).map((to) => [browser, to, `ws://${ip(to)}:4001`]))
+  const wires = await proxied(browserPaths(nodes, browser, (to) => `ws://${ip(to)}:4001`))
+  const at = (name, step) => nodes.at((nodes.indexOf(name) + step) % nodes.length)
+  const dialled = (name) => listeners(nodes).includes(name) ? [] : [at(name, -1), ...listeners(nodes).filter((to) => to === at(name, 1))]
 
   return {
     prefix,
     options: (name) => name === browser
       ? { connect: wires.connect(name), autoConnect: 0 }
-      : { listen: ['tcp://0.0.0.0:4000', 'ws://0.0.0.0:4001'], connect: `tcp://${ip(nodes.at(nodes.indexOf(name) - 1))}:4000` },
+      : { listen: ['tcp://0.0.0.0:4000', 'ws://0.0.0.0:4001'], connect: dialled(name).map((to) => `tcp://${ip(to)}:4000`) },
     block(senders) {
       const sources = senders.filter((name) => name !== browser).map(ip)
       wires.block(senders)
@@ -56,6 +58,9 @@ export async function namespaces(nodes, browser) {
     },
     delay: (name, ms) => name === browser ? wires.delay(name, ms) : fault(name, lose(HEAVY_LOSS_PERCENT)),
     reset: (name) => name === browser ? wires.reset(name) : fault(name, 'meta l4proto tcp reject with tcp reset'),
+    // Only the browser's links run through proxies here.
+    slow: wires.slow,
+    failPath: wires.failPath,
     heal() {
       wires.heal()
       for (const name of nodes) nft(name, 'flush chain ip chaos faults')

@@ -1,6 +1,6 @@
 import { range, seeded } from '../support/until.ts'
 
-export const FAULTS = ['kill', 'restart', 'stop', 'freeze', 'reset', 'one-way', 'partition', 'delay', 'clock']
+export const FAULTS = ['kill', 'restart', 'stop', 'freeze', 'reset', 'one-way', 'partition', 'delay', 'clock', 'busy', 'slow', 'path']
 
 const HOUR_MS = 3_600_000
 /** To about 1970, a year ahead, an hour back, and to the right time. */
@@ -18,12 +18,13 @@ export function schedule(seed, seconds, names) {
   let deck = []
   for (let dealt = 0, ms = 0; ms < seconds * 1000 || dealt < FAULTS.length;) {
     const victims = shuffled(names)
-    const faults = range(seconds < 30 ? 3 : between(1, 3)).map((i) => {
+    const faults = range(seconds < 60 ? 3 : between(1, 3)).map((i) => {
       if (deck.length === 0) deck = shuffled(FAULTS)
       const kind = deck.pop()
       const splits = kind === 'one-way' || kind === 'partition'
       const peers = splits ? shuffled(names).slice(0, between(1, names.length >> 1)) : [victims[i]]
-      return { kind, peers, delayMs: between(200, 3000), dateOffsetMs: DATE_OFFSETS[between(0, 3)], afterMs: between(0, 500) }
+      const dateOffsetMs = DATE_OFFSETS[between(0, 3)]
+      return { kind, peers, variant: between(0, 59), delayMs: between(200, 3000), dateOffsetMs, afterMs: between(0, 500) }
     })
     const round = { faults, holdMs: between(1000, Math.min(10_000, seconds * 400)), calmMs: between(200, Math.min(3000, seconds * 50)) }
     rounds.push(round)

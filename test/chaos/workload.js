@@ -2,6 +2,7 @@
 const TICK_MS = 200
 const STALL_MS = 1200
 const LARGE_BYTES = 40_000
+const SENSOR_MS = 10
 
 /** The same in every process of one computer, and not moved by a step of `Date`. */
 export const time = () => performance.timeOrigin + performance.now()
@@ -23,20 +24,21 @@ export function watchStalls(onStall) {
 }
 
 /** `run` names this start of the peer. Returns the commands that the conductor can give. */
-export async function startWorkload(createPeer, { options, run, names, dateOffsetMs }, random, write) {
+export async function startWorkload(createPeer, { options, run, names, released, dateOffsetMs }, random, write) {
   globalThis.stepDate(dateOffsetMs)
   const peer = await createPeer({ ...options, meta: { run }, logger: {} })
   const log = (type, fields) => write({ t: time(), run, type, ...fields })
-  log('start', { limited: options.limits !== undefined })
+  log('start', { limited: options.limits !== undefined, released })
   watchStalls((since) => log('stall', { peers: [peer.name], since }))
   const pick = (items) => items[Math.floor(random() * items.length)]
-  const context = { peer, run, log, pick, random, others: names.filter((name) => name !== peer.name), stores: 'dataDir' in options }
-  const parts = [messages, requests, variables, tables].map((part) => part(context))
+  const others = names.filter((name) => name !== peer.name)
+  const context = { peer, run, log, pick, random, others, released, stores: 'dataDir' in options }
+  const parts = [messages, requests, variables, tables, blockingLoop].map((part) => part(context))
   const busy = new Set()
   peer.on('error', ({ code, message }) => log('error', { code, message }))
-  for (const event of ['join', 'leave']) peer.on(event, (other) => log(event, { other: runOf(other) }))
+  for (const event of ['join', 'leave', 'unlink']) peer.on(event, (other) => log(event, { other: runOf(other) }))
   const timer = setInterval(() => {
-    for (const work of parts.map(({ tick }) => tick())) {
+    for (const work of parts.map(({ tick }) => tick?.())) {
       busy.add(work)
       Promise.resolve(work).finally(() => busy.delete(work))
     }
@@ -45,9 +47,11 @@ export async function startWorkload(createPeer, { options, run, names, dateOffse
   return {
     ...Object.assign({}, ...parts.map(({ commands }) => commands)),
     stepDate: globalThis.stepDate,
-    stop() {
+    async stop() {
       clearInterval(timer)
-      return peer.stop()
+      for (const { lastWords } of parts) lastWords?.()
+      await peer.stop()
+      log('stopped')
     },
     meet: () => Promise.all(names.map((name) => peer.waitFor(name, { timeoutMs: 120_000 }))).then(() => true),
     /** Starts nothing more, and waits a bounded time for what is under way. */
@@ -62,30 +66,43 @@ export async function startWorkload(createPeer, { options, run, names, dateOffse
   }
 }
 
-function messages({ peer, log, random }) {
+function messages({ peer, log, pick, random, others, released }) {
   const subscribers = new Set()
   const receive = (kind, { seq }, from) => log('receive', { kind, seq, from: runOf(from) })
   let seq = 0
   peer.subscribe('tick.*', (data, { from }) => receive('topic', data, from), {
     onGap: (count, { from }) => log('gap', { kind: 'topic', count: count === Infinity ? 'unknown' : count, from: runOf(from) })
   })
-  peer.on('message', ({ data, from }) => receive('broadcast', data, from))
+  peer.on('message', ({ data, from }) => receive('message', data, from))
   peer.on('error', ({ message }) => {
     const [, count, name] = /^Lost (.+?) messages from "(\w+)"/.exec(message) ?? []
     const from = peer.peers().find((other) => other.name === name)
-    if (from !== undefined) log('gap', { kind: 'broadcast', count: Number(count) || 'unknown', from: runOf(from) })
+    if (from !== undefined) log('gap', { kind: 'message', count: Number(count) || 'unknown', from: runOf(from) })
   })
-  return {
-    tick() {
-      // A subscriber that is away is still owed its topics. A broadcast is owed only to those who are there.
-      for (const other of peer.topology()) if (other.subscriptions.includes('tick.*')) subscribers.add(runOf(other))
-      const kind = random() < 0.7 ? 'topic' : 'broadcast'
-      const data = { seq: ++seq, padding: new Uint8Array(random() < 0.02 ? LARGE_BYTES : 100) }
-      log('send', { kind, seq, to: kind === 'topic' ? [...subscribers] : peer.peers().map(runOf) })
-      if (kind === 'topic') peer.publish(`tick.${peer.name}`, data)
-      else peer.broadcast(data)
+  const send = (how) => {
+    // A subscriber that is away is still owed its topics. A broadcast is owed only to those who are there.
+    for (const other of peer.topology()) if (other.subscriptions.includes('tick.*')) subscribers.add(runOf(other))
+    const data = { seq: ++seq, padding: new Uint8Array(random() < 0.02 ? LARGE_BYTES : 100) }
+    const logSend = (kind, to) => log('send', { kind, seq: data.seq, to })
+    if (how === 'topic') {
+      logSend('topic', [...subscribers])
+      return peer.publish(`tick.${peer.name}`, data)
     }
+    if (how === 'broadcast' || released) {
+      logSend('message', peer.peers().map(runOf))
+      return peer.broadcast(data)
+    }
+    // A direct message waits for its peer, and is owed to whichever run of it comes.
+    const target = pick(others)
+    const runsOfTarget = () => peer.peers({ from: target }).map(runOf)
+    const isThere = runsOfTarget().length > 0
+    if (isThere) logSend('message', runsOfTarget())
+    return peer.send(target, data, { timeoutMs: 3000 }).then(() => isThere || logSend('message', runsOfTarget()), () => {})
   }
+  const burst = () => ['topic', 'direct', 'broadcast', 'topic'].forEach(send)
+  burst()
+  peer.on('stopping', () => void send('topic'))
+  return { tick: () => send(random() < 0.7 ? 'topic' : pick(['broadcast', 'direct'])), lastWords: burst }
 }
 
 function requests({ peer, run, log, pick, random, others, stores }) {
@@ -101,18 +118,22 @@ function requests({ peer, run, log, pick, random, others, stores }) {
   const onSet = ({ id }) => log('run', { id, writes: true })
   const setting = peer.vars.define(`setting.${peer.name}`, { id: null }, { writable: true, persist: stores, onSet })
   if (stores) log('restored', { id: setting.value.id })
+  const ask = (kind, to) => {
+    const id = `${run}/${++serial}`
+    const timeoutMs = pick([100, 500, 1500, 3000, 6000])
+    const input = { id, padding: new Uint8Array(random() < 0.05 ? LARGE_BYTES : 0) }
+    const direct = peer.links().some(({ name }) => name === to)
+    const asked = kind === 'write'
+      ? peer.vars.set(`setting.${to}`, input, { timeoutMs }).then(() => id)
+      : peer.call(kind, input, { to, timeoutMs })
+    log('request', { id, kind, to, direct, deadline: time() + timeoutMs })
+    return asked.then((answer) => log('result', { id, answer }), ({ code, message }) => log('result', { id, code, message }))
+  }
+  const writeTwice = (to) => Promise.all([ask('write', to), ask('write', to)])
+  writeTwice(pick(others))
   return {
-    tick() {
-      const [id, to, kind] = [`${run}/${++serial}`, pick(others), pick(['work', 'work', 'write', 'hang'])]
-      const timeoutMs = pick([100, 500, 1500, 3000, 6000])
-      const input = { id, padding: new Uint8Array(random() < 0.05 ? LARGE_BYTES : 0) }
-      const direct = peer.links().some(({ name }) => name === to)
-      const asked = kind === 'write'
-        ? peer.vars.set(`setting.${to}`, input, { timeoutMs }).then(() => id)
-        : peer.call(kind, input, { to, timeoutMs })
-      log('request', { id, kind, to, direct, deadline: time() + timeoutMs })
-      return asked.then((answer) => log('result', { id, answer }), ({ code, message }) => log('result', { id, code, message }))
-    }
+    tick: () => random() < 0.15 ? writeTwice(pick(others)) : ask(pick(['work', 'work', 'hang']), pick(others)),
+    lastWords: () => writeTwice(pick(others))
   }
 }
 
@@ -170,4 +191,49 @@ function tables({ peer, run, log, pick, random, stores }) {
       pop: (key) => dht.pop(key)
     }
   }
+}
+
+/** A loop that reads a sensor with a blocking call, and awaits only a promise that needs no other peer. */
+function blockingLoop({ peer, log, released }) {
+  const sensor = peer.vars.define(`sensor.${peer.name}`, 0)
+  peer.handle(`sensor.${peer.name}`, () => sensor.value)
+  const steps = Object.entries({
+    publish: () => peer.publish('sensor', sensor.value),
+    set: () => sensor.set(sensor.value + 1),
+    call: () => peer.call(`sensor.${peer.name}`),
+    get: () => peer.vars.get(`sensor.${peer.name}`)
+  })
+  let isOn = false
+  let ended
+
+  async function loop([awaits, step]) {
+    let [readsInTurn, mostReadsInTurn] = [0, 0]
+    const timer = setInterval(() => (readsInTurn = 0))
+    // The bound lets a starved peer go on, so that the run ends with a verdict.
+    while (isOn && readsInTurn < 200) {
+      block(SENSOR_MS)
+      mostReadsInTurn = Math.max(mostReadsInTurn, ++readsInTurn)
+      await step().catch(() => {})
+    }
+    clearInterval(timer)
+    log('loop', { awaits, longestTurnMs: mostReadsInTurn * SENSOR_MS })
+  }
+  return {
+    commands: {
+      startLoop(variant) {
+        isOn = !released
+        ended = sleep(0).then(() => loop(steps[variant % steps.length]))
+      },
+      endLoop() {
+        isOn = false
+        return ended
+      }
+    }
+  }
+}
+
+/** A page may not wait, so it spins. */
+function block(ms) {
+  if (globalThis.process) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms)
+  else for (const end = time() + ms; time() < end;);
 }
