@@ -43,6 +43,7 @@ class PatternFollower implements Follower {
   readonly #lastMs: number
   readonly #maxPoints: number
   readonly #ordered: boolean
+  readonly #wantsAll: boolean
   readonly #startedAt = now()
   readonly #stopping = new AbortController()
   /** By the variable's name, and then by the owner's. */
@@ -61,6 +62,7 @@ class PatternFollower implements Follower {
     this.#lastMs = lastMs === 0 ? 0 : checkPositive('lastMs', lastMs) ?? Infinity
     this.#maxPoints = checkCount('maxPoints', maxPoints, 1) ?? Infinity
     this.#ordered = checkFlag('ordered', ordered) ?? true
+    this.#wantsAll = lastMs === 0 && watchOptions.maxHz === undefined
     this.#watch = vars.watch(pattern, (value, context) => this.#onValue(value, context), watchOptions)
   }
 
@@ -96,6 +98,7 @@ class PatternFollower implements Follower {
       const others = [...owners.values()]
       track = new Track({
         ordered: this.#ordered,
+        wantsAll: this.#wantsAll,
         emit: (owner, change) => this.#listener({ ...change, name, from: owner }),
         fetch: (hole, done) => this.#enqueue(async () => done(track?.isStale ? 'away' : await this.#fetch(name, hole)))
       }, others.every(({ isStale }) => isStale) ? others.at(-1)?.last : undefined)

@@ -23,8 +23,8 @@ export interface Moment {
 export interface Hole {
   readonly before: Moment | undefined
   readonly after: Moment
-  /** `pause`: the owner was never lost, but its values stopped for unusually long. */
-  readonly cause: 'start' | 'outage' | 'pause'
+  /** `skip`: the owner was never lost, but a link on the way fell behind. */
+  readonly cause: 'start' | 'outage' | 'skip'
 }
 
 /** What the owner has from the millisecond of `before` to that of `after`. */
@@ -43,7 +43,7 @@ export function startOf({ before, after }: Hole): number | undefined {
 export function changesFor(hole: Hole, answer: Answer | undefined): Change[] {
   const { before, after, cause } = hole
   const points = answer === undefined ? [] : missedPoints(hole, answer)
-  const isComplete = answer === undefined ? cause === 'pause' : answer.completeAfter <= (startOf(hole) ?? -Infinity)
+  const isComplete = answer !== undefined && answer.completeAfter <= (startOf(hole) ?? -Infinity)
   const changes: Change[] = []
   if (before !== undefined && !isComplete) {
     changes.push({ type: 'gap', start: before.time, end: Math.max(before.time, (points[0] ?? after).time) })

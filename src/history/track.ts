@@ -1,22 +1,18 @@
 import type { PeerInfo } from '../api/common.ts'
 import type { WatchContext } from '../api/variables.ts'
-import { originOf } from '../base/origin-time.ts'
+import { originOf, type OriginTime } from '../base/origin-time.ts'
 import { Queue } from '../base/queue.ts'
 import type { Change } from './follow-events.ts'
 import { type Answer, changesFor, type Hole, isSame, type Moment, notBefore } from './hole.ts'
-
-/**
- * A link that stalls for a moment loses no peer, but the owner skips values for it. So a step between two values that
- * is this many times the usual one, and at least this long, is looked up.
- */
-const PAUSE_STEPS = 2.5
-const SHORTEST_PAUSE_MS = 50
+import { Skips } from './skips.ts'
 
 /** Why the owner gave no answer. `away`: it may give one when it is back. */
 export type NoAnswer = 'away' | 'no history' | 'failed'
 
 export interface TrackNeeds {
   readonly ordered: boolean
+  /** A stretch in which a slow link carried only some values counts as a gap. */
+  readonly wantsAll: boolean
   fetch(hole: Hole, done: (outcome: Answer | NoAnswer) => void): void
   emit(from: PeerInfo, change: Change): void
 }
@@ -39,7 +35,8 @@ export class Track {
   readonly #open = new Map<Hole, Slot>()
   readonly #awaitingOwner: Hole[] = []
   readonly #predecessor?: Moment
-  #usualStepMs = 0
+  readonly #skips = new Skips()
+  #thinned?: { start: number, end: number }
   #hasHistory = true
 
   /** `predecessor` is the last value of a lost owner of this variable, which may have restarted under a new name. */
@@ -60,26 +57,29 @@ export class Track {
     if (last !== undefined && mayRepeat && (isSameMoment || (origin === undefined && !isStale)) &&
       isSame(value, last.last)) return this.#resume(from, isStale)
     const time = notBefore(last?.time ?? -Infinity, context.time)
-    if (isSameMoment && !isStale) {
+    const isOutage = isStale || origin?.boot !== last?.origin?.boot
+    const isSkip = last !== undefined && !isOutage && this.#onStep(last, time, origin)
+    if (isSameMoment && !isOutage && !isSkip) {
       last.last = value
       last.count++
     } else {
       const after = this.last = { from, origin, time, first: value, last: value, count: 1, earlier: 0 }
       if (last === undefined) this.#add({ before: this.#predecessor, after, cause: 'start' })
-      else if (isStale || origin?.boot !== last.origin?.boot) this.#add({ before: last, after, cause: 'outage' })
-      else if (this.#isPause(last, after)) this.#add({ before: last, after, cause: 'pause' })
+      else if (isOutage || isSkip) this.#add({ before: last, after, cause: isSkip ? 'skip' : 'outage' })
     }
     this.#push(from, { type: 'live', time, value })
   }
 
   onStale(from: PeerInfo): void {
     this.isStale = true
+    this.#markThinned(from)
     this.#push(from, { type: 'stale', time: Date.now() })
   }
 
   /** Gives up on the open holes, and hands over what waited for them. */
   close(isReplaced: boolean): void {
-    for (const hole of [...this.#open.keys()]) this.#settle(hole, changesFor(asOutage(hole), undefined))
+    for (const hole of [...this.#open.keys()]) this.#settle(hole, changesFor(hole, undefined))
+    if (this.last !== undefined) this.#markThinned(this.last.from)
     if (this.last === undefined || !this.isStale || isReplaced) return
     this.#push(this.last.from, { type: 'gap', start: this.last.time, end: Math.max(this.last.time, Date.now()) })
   }
@@ -89,12 +89,19 @@ export class Track {
     if (wasStale) this.#push(from, { type: 'past', points: [] })
   }
 
-  #isPause(before: Moment, after: Moment): boolean {
-    const stepMs = (after.origin?.reading ?? 0) - (before.origin?.reading ?? 0)
-    const usualMs = this.#usualStepMs
-    const longestMs = Math.max(SHORTEST_PAUSE_MS, PAUSE_STEPS * usualMs)
-    this.#usualStepMs = usualMs + (Math.min(stepMs, longestMs) - usualMs) / 4
-    return this.#hasHistory && stepMs > longestMs
+  /** Says whether to fetch the values that were skipped before this one, and notes those that are not fetched. */
+  #onStep(last: Moment, time: number, origin: OriginTime | undefined): boolean {
+    const skipped = origin?.skipped === true
+    const fetches = this.#skips.onValue((origin?.reading ?? 0) - (last.origin?.reading ?? 0), skipped) && this.#hasHistory
+    if (skipped && !fetches && this.#needs.wantsAll) this.#thinned = { start: this.#thinned?.start ?? last.time, end: time }
+    if (this.#skips.keepsUp) this.#markThinned(last.from)
+    return fetches
+  }
+
+  #markThinned(from: PeerInfo): void {
+    const stretch = this.#thinned
+    this.#thinned = undefined
+    if (stretch !== undefined) this.#push(from, { type: 'gap', ...stretch })
   }
 
   #add(hole: Hole): void {
@@ -102,7 +109,7 @@ export class Track {
     this.#open.set(hole, slot)
     hole.after.earlier = undefined
     if (this.#needs.ordered) this.#slots.push(slot)
-    if (hole.cause !== 'pause') this.#hasHistory = true
+    if (hole.cause !== 'skip') this.#hasHistory = true
     this.#fetch(hole)
   }
 
@@ -111,8 +118,7 @@ export class Track {
       if (!this.#open.has(hole)) return
       if (outcome === 'away') return this.isStale ? void this.#awaitingOwner.push(hole) : this.#fetch(hole)
       if (outcome === 'no history' && hole.after.origin?.boot === this.last?.origin?.boot) this.#hasHistory = false
-      if (typeof outcome === 'object') this.#settle(hole, changesFor(hole, outcome))
-      else this.#settle(hole, changesFor(outcome === 'failed' ? asOutage(hole) : hole, undefined))
+      this.#settle(hole, changesFor(hole, typeof outcome === 'object' ? outcome : undefined))
     })
   }
 
@@ -136,9 +142,4 @@ export class Track {
       for (const change of slot.changes) this.#needs.emit(slot.from, change)
     }
   }
-}
-
-/** A pause that could not be looked up may hide values, just as an outage does. */
-function asOutage(hole: Hole): Hole {
-  return hole.cause === 'pause' ? { ...hole, cause: 'outage' } : hole
 }

@@ -12,7 +12,8 @@ const COPIES = 5
 const LONGEST_TURN_MS = 200
 /** Faults that must cost no link. */
 const HARMLESS = ['clock', 'busy', 'slow', 'path']
-const UNDELIVERED = /deliver|lost|dropped/i
+/** How a peer reports what it sent before its first link. */
+const UNDELIVERED = /reached no one/
 const FAILURES = ['TIMEOUT', 'PEER_LOST', 'UNREACHABLE', 'NO_HANDLER', 'NOT_FOUND', 'STOPPED']
 
 const nameOf = (run) => run.split('#')[0]

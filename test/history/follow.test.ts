@@ -162,3 +162,21 @@ test('an outage longer than lastMs is filled that far, and the rest is a gap', a
   await reaches(6)
   expect([values(), ofType('gap').length]).toEqual([[0, 6], 1])
 })
+
+test('a link that is always too slow is spared the fills, and a recording gets a gap', async () => {
+  const { network, pit, counter, start, values, ofType } = await scene()
+  const follower = start({ lastMs: 0, ordered: false })
+  await until(() => ofType('past').length === 1)
+  network.shape('car', 'pit', { bitsPerSecond: 1e6, rttMs: 10 })
+  const { requestsMade } = pit.stats()
+  let n = 0
+  const timer = setInterval(() => range(20).forEach(() => counter.set({ n: ++n, bytes: noise(2000, n) })), 5)
+  onTestFinished(() => clearInterval(timer))
+  const skips = () => ofType('live').filter(({ value }, i, all) => value.n > all[i - 1]?.value.n + 1).length
+  await until(() => skips() >= 40)
+  follower.stop()
+  expect(pit.stats().requestsMade - requestsMade).toBeLessThan(20)
+  const got = values().slice(1).map((value) => value.n)
+  expect(new Set(got).size).toBe(got.length)
+  expect(ofType('gap').length).toBeGreaterThan(0)
+})
