@@ -1,32 +1,21 @@
 import '../src/base/realms.ts'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { randomBytes } from '@noble/hashes/utils.js'
-import { deflateSync, inflateSync } from 'fflate'
 import type { MeshTypes } from '../src/api/common.ts'
 import type { PeerOptions } from '../src/api/options.ts'
 import type { Peer } from '../src/api/peer.ts'
 import { supplyBuiltIns } from '../src/base/built-ins.ts'
-import { invalid, malformed } from '../src/base/errors.ts'
-import type { Compression } from '../src/link/index.ts'
+import { invalid } from '../src/base/errors.ts'
 import type { AdapterHooks } from '../src/peer/adapter-hooks.ts'
 import { portableSigner } from '../src/delivery/index.ts'
 import { startPeer } from '../src/peer/index.ts'
 import { NODE_KEYS, resolveSettings } from '../src/peer/settings.ts'
+import { portableCompression } from '../src/stack/compression.ts'
 import { createClient } from './client.ts'
 import { checkDial, explainDial } from './reach.ts'
 import { webSockets } from './websocket.ts'
 
 export * from '../src/api/index.ts'
-
-const compression: Compression = {
-  deflate: (bytes) => deflateSync(bytes, { level: 1 }),
-  inflate(bytes, limit) {
-    // It stops at the end of the buffer without a word, so one spare byte shows an overflow.
-    const result = inflateSync(bytes, { out: new Uint8Array(limit + 1) })
-    if (result.length > limit) throw malformed('a compressed segment is too long')
-    return result
-  }
-}
 
 /** Starts a peer on the browser's WebSockets. Resolves once it has started to dial. */
 export async function createPeer<Types extends MeshTypes = MeshTypes>(options: PeerOptions = {}): Promise<Peer<Types>> {
@@ -47,7 +36,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: P
     // A page cannot know which computer it runs on.
     host: client.libp2p.peerId.toString().slice(-12),
     signer: portableSigner(key),
-    compression,
+    compression: portableCompression,
     checkDial,
     explainDial,
     async start(peer) {

@@ -87,8 +87,8 @@ export class OrderedMessages implements PeerObserver {
     if (this.#phase.is === 'starting') this.#phase = { is: 'running' }
   }
 
-  /** Resolves when there is room for more. Never rejects. */
-  post(entry: Entry, recipients: Recipients, maxAgeMs = Infinity): Promise<void> {
+  /** Resolves when there is room for more. Never rejects. `isHeard`: a program behind a gateway has it. */
+  post(entry: Entry, recipients: Recipients, maxAgeMs = Infinity, isHeard = false): Promise<void> {
     const { context } = this.#init
     if (context.isStopped) return this.#refuse()
     const phase = this.#phase
@@ -101,7 +101,7 @@ export class OrderedMessages implements PeerObserver {
     if (to.length > 0) this.#outbox.post(to, entry, expiresAt)
     const isStarting = phase.is === 'unlinked' || phase.is === 'starting'
     const dropped = this.#log.add(++this.#order, entry, recipients, expiresAt, isStarting)
-    if (phase.is === 'unlinked' && (phase.dials || to.length === 0)) {
+    if (phase.is === 'unlinked' && (phase.dials || (to.length === 0 && !isHeard))) {
       phase.wait.add(entry.payload.length + 256)
       phase.wait.drop(dropped)
       const isFull = phase.dials && phase.wait.bytes > context.limits.replayBytes / 2

@@ -1,4 +1,5 @@
 import { KiB } from '../base/limits.ts'
+import { now } from '../base/time.ts'
 import { type Meter, SAMPLE_BYTES } from './meter.ts'
 
 /** Each size is tried only if the one before crossed too quickly to be timed, so a radio pays for just the first. */
@@ -8,6 +9,9 @@ const TIMEABLE_MS = 8
 const FAR_MS = 100
 /** One slow sample may be a busy process. */
 const SAMPLES = 2
+/** A slow path rarely has a round trip under this, so a low rate there is checked again now and then. */
+const NEAR_MS = 40
+const RECHECK_MS = 5000
 
 /** Decides what padding to send on a quiet path, until its rate is known. Real traffic serves just as well. */
 export class RateProbe {
@@ -15,6 +19,7 @@ export class RateProbe {
   #from = 0
   #sent = 0
   #largest = 0
+  #sentAt = 0
 
   constructor(meter: Meter) {
     this.#meter = meter
@@ -26,8 +31,12 @@ export class RateProbe {
 
   /** The bytes to send now, or 0. */
   next(): number {
+    const { idleMs, isSlow, isLimit } = this.#meter
+    if (idleMs < NEAR_MS && isSlow && !isLimit && now() - this.#sentAt > RECHECK_MS) this.restart()
     const size = this.#size()
-    if (size > 0) this.#sent++
+    if (size === 0) return 0
+    this.#sent++
+    this.#sentAt = now()
     this.#largest = Math.max(this.#largest, size)
     return size
   }

@@ -57,6 +57,7 @@ export class Gossip {
   readonly #codec = new RecordCodec()
   readonly #writer = new Writer()
   readonly #neighbours = new Map<Link, Neighbour>()
+  readonly #syncedBoots = new Set<number>()
   readonly #ungreeted = new Set<Link>()
   /** Standby links that have been spared some changes. */
   readonly #behind = new Set<Link>()
@@ -83,6 +84,11 @@ export class Gossip {
     this.#ownChanges.push([kind, name, present])
     this.#flushSoon()
     this.#directory.apply(this.#directory.self, [kind, name, present])
+  }
+
+  /** A link counts only once the neighbour's records have come. Those kept from before an outage are out of date. */
+  syncedLinkTo(boot: number): Link | undefined {
+    return this.#syncedBoots.has(boot) ? this.#init.linkTo(boot) : undefined
   }
 
   /** Rejects with the reason if the link closes first. */
@@ -117,7 +123,9 @@ export class Gossip {
         return
       }
       case GossipFrame.Synced:
+        if (!neighbour.synced) this.#directory.relink(link.remote.boot, isSpectator(link.remote), false)
         neighbour.synced = true
+        this.#syncedBoots.add(link.remote.boot)
         this.#flush()
         return void link.send(Lane.Records, Uint8Array.of(GossipFrame.SyncAck))
       case GossipFrame.SyncAck:
@@ -150,6 +158,7 @@ export class Gossip {
     clearTimeout(neighbour?.timer)
     neighbour?.ready.reject(reason)
     for (const links of [this.#neighbours, this.#ungreeted, this.#behind]) links.delete(link)
+    if (this.#init.linkTo(link.remote.boot) === undefined) this.#syncedBoots.delete(link.remote.boot)
     this.#relink(link, true)
   }
 

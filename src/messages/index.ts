@@ -49,7 +49,8 @@ export class Messages {
     checkKeys('option', options, ['hops', 'exclude'])
     const hops = checkCount('hops', options.hops, 1) ?? Infinity
     const reach = { hops, exclude: checkList('exclude', options.exclude) ?? [] }
-    const room = ordered.post(this.#entry(context.codec.borrow(data), nameOfReach(reach)), () => this.#within(reach))
+    const entry = this.#entry(context.codec.borrow(data), nameOfReach(reach))
+    const room = ordered.post(entry, () => this.#within(reach), Infinity, gateways.all.size > 0)
     if (gateways.all.size > 0) return gateways.room(this.#passOn(reach, 1, data), room, this.#within(reach).length > 0)
     this.#checkHeard()
     return room

@@ -7,8 +7,8 @@ import type { Layers } from './layers.ts'
 /** With no deadline of its own, a drain ends after a round with no progress, or after the last round. */
 const ROUND_MS = 1000
 const ROUNDS = 5
-/** Most drains are over within this, sooner than a timer would look. */
-const EAGER_MS = 20
+/** Most drains are over within so many turns of the event loop, sooner than a timer would look. */
+const EAGER_TURNS = 200
 const POLL_MS = 10
 
 export interface DrainOptions {
@@ -31,6 +31,7 @@ export async function drain(layers: Layers, { only, timeoutMs }: DrainOptions): 
 
   const start = now()
   let round = { endsAt: start + roundMs, work: work() }
+  let turns = 0
   let probed = Infinity
   for (let left = inDoubt(); left > 0 && now() - start < (timeoutMs ?? ROUNDS * roundMs); left = inDoubt()) {
     if (timeoutMs === undefined && now() >= round.endsAt) {
@@ -41,6 +42,6 @@ export async function drain(layers: Layers, { only, timeoutMs }: DrainOptions): 
     if (left !== probed) delivery.probe(counts)
     probed = left
     for (const { active } of waitingForValues()) if (!active.heartbeat.isWaiting) active.ping()
-    await (now() - start < EAGER_MS ? nextTurn() : new Promise<void>((resolve) => after(POLL_MS, resolve)))
+    await (turns++ < EAGER_TURNS ? nextTurn() : new Promise<void>((resolve) => after(POLL_MS, resolve)))
   }
 }

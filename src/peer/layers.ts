@@ -92,7 +92,7 @@ export class Layers {
     const linkTo = (boot: number): Link | undefined => links.to(boot)
     this.dialer = new Dialer(links, reporter, (link) => this.gossip.ready(link), init.reconnect)
 
-    const peers = this.directory = new Directory(self, linkTo, init.observer)
+    const peers = this.directory = new Directory(self, (boot) => this.gossip.syncedLinkTo(boot), init.observer)
     this.admission = new Admission(peers)
     const guests = this.guests = new Guests({
       peers,

@@ -65,7 +65,7 @@ export class ValueRelay {
       else if (fits(update.payload.length, leg.maxBytes)) leg.queue.push(update, leg.audience)
     }
     if (unrouted.length > 0) this.#park(update, unrouted)
-    if (isHere) this.onValue(update)
+    if (isHere && update.of.owner !== this.#peers.self.boot) this.onValue(update)
   }
 
   receive(link: Link, path: Path, frame: Uint8Array): void {
@@ -78,7 +78,6 @@ export class ValueRelay {
     decoder.read(frame, {
       update: (update, audience) => {
         isPassedOn ||= audience.length > 1 || audience[0] !== self.boot
-        if (update.of.owner === self.boot) return
         if (!self.info.guest) this.send(update, audience, link)
         else if (audience.includes(self.boot)) this.onValue(update)
       },

@@ -9,6 +9,7 @@ import { type Address, parseAddress } from '../link/index.ts'
 import { portableSigner } from '../delivery/index.ts'
 import { startPeer } from '../peer/index.ts'
 import { parseAddresses, resolveSettings } from '../peer/settings.ts'
+import { portableCompression } from '../stack/compression.ts'
 import { createStack } from '../stack/index.ts'
 import { pipeTransport } from '../stack/pipe.ts'
 import { type Condition, HEALTHY } from './direction.ts'
@@ -112,6 +113,7 @@ async function createMemoryPeer<Types extends MeshTypes>(
     ...stack,
     host: 'memory',
     signer: portableSigner(key),
+    compression: portableCompression,
     checkDial: checkMemory,
     async start(hooks) {
       for (const { host, url, multiaddr } of listen) {

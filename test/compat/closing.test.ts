@@ -143,3 +143,10 @@ test('whatever names a PiNet server works or says why not, also before the serve
   expect((await failure(peer.ping(from))).message).toMatch(/answers no ping/)
   expect((await failure(peer.call('add', 1, { to: 'pinet:127.0.0.1:1', timeoutMs: 20 }))).code).toBe('UNREACHABLE')
 })
+
+test('a broadcast that only a program hears is not lost, though the peer listens for a mesh too', async () => {
+  const { peer, program, errors } = await setUp(pinetGateway, undefined, await memory().spawn())
+  await peer.broadcast('heard')
+  await peer.stop()
+  expect([(await program.next()).msg, peer.stats().messagesLost, errors]).toEqual(['heard', 0, []])
+})
