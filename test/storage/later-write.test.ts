@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { createPeer } from '../../node/index.ts'
-import { createCar } from '../power/car.ts'
+import { createCar, takeClocks } from '../power/car.ts'
 import { importRelease } from '../support/release.ts'
-import { range, sleep, until } from '../support/until.ts'
+import { range, until } from '../support/until.ts'
 
 async function start(specs) {
   const car = await createCar(specs)
@@ -59,11 +59,13 @@ test('this morning beats last night in any order of boots, and merges heal field
 test('in a partition the later write wins, whichever side restarts and whichever writes more', async () => {
   const car = await start([{}, {}, { disk: false }])
   const [a, b, c] = car.members
+  const clocks = takeClocks()
+  onTestFinished(clocks.restore)
   await write(a, 'set', 'object', { old: 0 })
   await car.split(b, c)
   await Promise.all(['first', 'second'].map((key) => write(a, 'set', key, 'early')))
   await write(a, 'merge', 'object', { left: 1, both: 'early' })
-  await sleep(300)
+  clocks.skip(60_000)
   await write(b, 'set', 'first', 'late')
   await car.cutPower([b, c])
   await car.boot(c)
@@ -71,7 +73,7 @@ test('in a partition the later write wins, whichever side restarts and whichever
   await write(c, 'merge', 'object', { right: 2, both: 'late' })
   await car.boot(b)
   for (const i of range(20)) await write(b, 'set', 'third', `early ${i}`)
-  await sleep(300)
+  clocks.skip(60_000)
   await write(a, 'set', 'third', 'late')
   await car.split()
   await expectEverywhere(car, { first: 'late', second: undefined, third: 'late', object: { old: 0, left: 1, right: 2, both: 'late' } })
