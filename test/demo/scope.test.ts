@@ -81,7 +81,8 @@ test('any layout goes through a URL beside any connection', () => {
 })
 
 test('a damaged link gives what is left of its layout', () => {
-  expect(readLayout('#plot=speed,%E0%A4,speed,motor.*,&span=-3&until=soon')).toEqual({ ...EMPTY_LAYOUT, plots: [[{ name: 'speed', path: [] }]] })
+  expect(readLayout('#plot=speed,%E0%A4,speed,motor.*,&span=-3&until=soon'))
+    .toEqual({ ...EMPTY_LAYOUT, plots: [[{ name: 'speed', path: [] }]] })
   expect(readLayout('#connect=ws://car:1')).toBeUndefined()
 })
 

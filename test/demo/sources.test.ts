@@ -115,7 +115,9 @@ test('a recording has its values in time order, with gaps only where nothing is 
     stale(1000),
     { t: 450, from: 'car', name: 'speed', gap: null, until: 2000 },
     at(2000, 5),
-    { ...at(0, true), variable: 'fan' }, { ...stale(1000), stale: 'fan' }, { t: 0, from: 'car', name: 'fan', gap: null, until: 2100 },
+    { ...at(0, true), variable: 'fan' },
+    { ...stale(1000), stale: 'fan' },
+    { t: 0, from: 'car', name: 'fan', gap: null, until: 2100 },
     { t: 2100, from: 'car', topic: 'lap', data: { seconds: 91.5 } }
   ])
   expect([50, 270, 320, 700, 1500, 2050].map((t) => source.traceOf(SPEED).valueAt(STARTED + t))).toEqual([0, 2, 3, NaN, NaN, 5])

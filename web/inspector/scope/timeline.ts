@@ -19,7 +19,8 @@ export class Timeline {
   }
 
   togglePause(): void {
-    if (this.source.isLive) this.#setView({ spanMs: this.view.spanMs, until: this.isFollowing ? Date.now() : undefined })
+    if (!this.source.isLive) return
+    this.#setView({ spanMs: this.view.spanMs, until: this.isFollowing ? Date.now() : undefined })
   }
 
   /** Keeps the time at `share` in its place. While following, that is the right edge. */
