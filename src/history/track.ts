@@ -92,8 +92,10 @@ export class Track {
   /** Says whether to fetch the values that were skipped before this one, and notes those that are not fetched. */
   #onStep(last: Moment, time: number, origin: OriginTime | undefined): boolean {
     const skipped = origin?.skipped === true
-    const fetches = this.#skips.onValue((origin?.reading ?? 0) - (last.origin?.reading ?? 0), skipped) && this.#hasHistory
-    if (skipped && !fetches && this.#needs.wantsAll) this.#thinned = { start: this.#thinned?.start ?? last.time, end: time }
+    const stepMs = (origin?.reading ?? 0) - (last.origin?.reading ?? 0)
+    const fetches = this.#skips.onValue(stepMs, skipped) && this.#hasHistory
+    const start = this.#thinned?.start ?? last.time
+    if (skipped && !fetches && this.#needs.wantsAll) this.#thinned = { start, end: time }
     if (this.#skips.keepsUp) this.#markThinned(last.from)
     return fetches
   }
