@@ -53,7 +53,8 @@ export class Backlog {
 
   /** As `bytes`, without what is known to have arrived. */
   get bytesInDoubt(): number {
-    return this.lastSent <= this.arrived ? this.waitingBytes + (this.lost === undefined ? 0 : WIRE_OVERHEAD) : this.bytes
+    if (this.lastSent > this.arrived) return this.bytes
+    return this.waitingBytes + (this.lost === undefined ? 0 : WIRE_OVERHEAD)
   }
 
   get lastSent(): number {
@@ -62,7 +63,10 @@ export class Backlog {
 
   * batchesInDoubt(): Generator<Batch> {
     for (const queue of [this.sent, this.waiting]) {
-      for (let i = 0; i < queue.length; i++) if ((queue.at(i) as Batch).serial > this.arrived) yield queue.at(i) as Batch
+      for (let i = 0; i < queue.length; i++) {
+        const batch = queue.at(i) as Batch
+        if (batch.serial > this.arrived) yield batch
+      }
     }
   }
 
@@ -93,6 +97,12 @@ export class Backlog {
     this.sent.push(batch)
     this.sentBytes += batch.body.length + WIRE_OVERHEAD
     this.newestSent = batch.serial
+  }
+
+  /** Up to this serial, all has arrived and waits for a reader that is still reading. */
+  markArrived(serial: number): void {
+    this.arrived = Math.min(serial, this.newestSent)
+    this.progressAt = now()
   }
 
   confirm(serial: number, pool: BufferPool): void {

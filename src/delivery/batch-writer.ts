@@ -5,7 +5,7 @@ import type { LocalClock, Session } from '../membership/index.ts'
 import type { Batch } from './backlog.ts'
 import { entriesOf, writeBodyHead } from './body.ts'
 import { BufferPool } from './buffer-pool.ts'
-import { type Entry, EntryType, unwrapRelayed, writeEntryHead } from './entries.ts'
+import { type Entry, EntryType, isTimed, unwrapRelayed, writeEntryHead } from './entries.ts'
 
 /** Entries whose ages differ by less than this share a batch, and expire together. */
 const EXPIRY_GRAIN_MS = 5
@@ -123,8 +123,7 @@ export function gap(name: string, count: number): Entry {
 /** Version 1 has no use for times, and version 2 none for the guard before a newer kind of value. */
 function forVersions(entry: Entry, { to, upgraded }: OpenBatch): Entry {
   if (upgraded === to.length) return { ...entry, payload: withoutGuard(entry.payload) }
-  const isTimed = entry.type === EntryType.Topic || entry.type === EntryType.Value
-  return upgraded === 0 && isTimed ? { ...entry, stamp: 0 } : entry
+  return upgraded === 0 && isTimed(entry) ? { ...entry, stamp: 0 } : entry
 }
 
 function sameItems<T>(a: readonly T[], b: readonly T[]): boolean {

@@ -1,4 +1,5 @@
-import { Reader, type TextCache, type Writer } from '../base/bytes.ts'
+import { NO_BYTES, Reader, type TextCache, type Writer } from '../base/bytes.ts'
+import { now } from '../base/time.ts'
 
 /** What one peer can say to another. An entry of an unknown type is ignored. */
 export enum EntryType {
@@ -58,6 +59,21 @@ export function readEntry(reader: Reader, names: TextCache): Entry {
     stamp: reader.count(),
     payload: reader.raw(reader.count())
   }
+}
+
+/** Whether its `stamp` is a reading of its origin's `now()`. */
+export function isTimed({ type }: Entry): boolean {
+  return type === EntryType.Topic || type === EntryType.Value || type === EntryType.Missed
+}
+
+/** A moment of this peer's `now()` as a stamp. Never 0, which stands for no time. */
+export function stampOf(time: number): number {
+  return Math.max(1, Math.floor(time))
+}
+
+/** Goes ahead of old entries, whose stamps say little of what this peer's clock shows now. */
+export function clockEntry(): Entry {
+  return { type: EntryType.Clock, name: '', id: 0, stamp: stampOf(now()), payload: NO_BYTES }
 }
 
 export function wrapRelayed(origin: number, entry: Entry, writer: Writer): Entry {

@@ -25,7 +25,8 @@ export class FirstLinkWait {
 
   /** There was no room for so many of the oldest. */
   drop(count: number): void {
-    if (count > 0) this.#lose(count, 'More was sent before the first link than limits.replayBytes holds, so the oldest reached no one.')
+    if (count === 0) return
+    this.#lose(count, 'More waited for the first link than limits.replayBytes holds, so the oldest reached no one.')
   }
 
   /** `linked`: what waited has been handed on. Otherwise the peer is stopping. */

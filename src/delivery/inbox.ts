@@ -5,14 +5,22 @@ import type { Reporter } from '../base/reporter.ts'
 import { after, now, type Timer } from '../base/time.ts'
 import type { Link } from '../link/index.ts'
 import type { LocalClock, Peers, Session } from '../membership/index.ts'
-import { type Channel, isModest, type Packet, type Receipt, ReceiptKind, type Router, type Routes } from '../routing/index.ts'
+import {
+  type Channel,
+  isModest,
+  type Packet,
+  type Receipt,
+  ReceiptKind,
+  type Router,
+  type Routes
+} from '../routing/index.ts'
 import { WIRE_OVERHEAD } from './backlog.ts'
 import { readBodyHead, signedContext } from './body.ts'
 import { receiptBytesOf, receiptDelayOf } from './budgets.ts'
-import { type Entry, EntryType, readEntry, unwrapRelayed } from './entries.ts'
+import { type Entry, EntryType, isTimed, readEntry, unwrapRelayed } from './entries.ts'
 import type { Signer } from './signer.ts'
 
-const RELAYED_TYPES = [EntryType.Topic, EntryType.Message, EntryType.Gap]
+const RELAYED_TYPES = [EntryType.Topic, EntryType.Message, EntryType.Gap, EntryType.Missed]
 
 export type EntryHandler = (from: Session, entry: Entry) => void
 
@@ -148,12 +156,15 @@ export class Inbox {
 
   #onRelayed(member: Session, wrapped: Entry): void {
     const { peers, routes } = this.#init
-    const origin = peers.byBoot(wrapped.id) ?? member
+    const known = peers.byBoot(wrapped.id)
+    const origin = known ?? member
     // A spectator of two members hears each origin from one of them.
     const isFromMine = (routes.to(origin)?.link.remote.boot ?? member.boot) === member.boot
     if (!peers.self.isSpectator || !isFromMine) return
     const entry = unwrapRelayed(wrapped, this.#names)
-    if (RELAYED_TYPES.includes(entry.type)) this.#handlers[entry.type]?.(origin, entry)
+    if (!RELAYED_TYPES.includes(entry.type)) return
+    // A reading of a clock that this peer does not know must not pass for one of the member's.
+    this.#handlers[entry.type]?.(origin, known === undefined && isTimed(entry) ? { ...entry, stamp: 0 } : entry)
   }
 
   #authenticate(from: Session, { channel, signature, body }: Packet, sole: number): void {

@@ -45,7 +45,16 @@ export class LossReports {
     const names = this.#givenUp.get(session)
     if (names === undefined) return
     this.#givenUp.delete(session)
-    for (const name of names) if (name !== '' || this.hasPublished) this.#init.outbox.post([session], gap(name, Infinity))
+    // A spectator also misses what this peer would have passed on.
+    const missedTopics = this.hasPublished || session.isSpectator
+    for (const name of names) {
+      if (name !== '' || missedTopics) this.#init.outbox.post([session], gap(name, Infinity))
+    }
+  }
+
+  /** A spectator that has lost another member, or an earlier run of this one, had no one subscribing for it since. */
+  onFirstMeeting(session: Session): void {
+    if (session.isSpectator && session.notes.has('resumed')) this.#init.outbox.post([session], gap('', Infinity))
   }
 
   /** At a stop: tells this peer's user, and through its record each receiver, of what may not have arrived. */
@@ -55,7 +64,9 @@ export class LossReports {
       .map((session) => ({ session, ...outbox.unconfirmed(session) }))
       .filter(({ session, counts, hasDirectMessage }) => session.hasStopped ? hasDirectMessage : counts.size > 0)
     for (const { session, counts } of short) {
-      for (const name of counts.keys()) offers.note({ type: 'unsent', to: session.boot, name: name === MESSAGES ? name : '' }, true)
+      for (const name of counts.keys()) {
+        offers.note({ type: 'unsent', to: session.boot, name: name === MESSAGES ? name : '' }, true)
+      }
     }
     if (short.length === 0) return
     const names = short.slice(0, 5).map(({ session }) => quote(session.info.name)).join(', ')

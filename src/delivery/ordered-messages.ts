@@ -1,4 +1,3 @@
-import { NO_BYTES } from '../base/bytes.ts'
 import type { Context } from '../base/context.ts'
 import { Emitter } from '../base/emitter.ts'
 import { type PinetError, stopped } from '../base/errors.ts'
@@ -7,7 +6,7 @@ import { nextTurn } from '../base/turn.ts'
 import type { OwnOffers, PeerObserver, Peers, Session } from '../membership/index.ts'
 import { Channel, type Routes } from '../routing/index.ts'
 import type { Channels } from './delivery.ts'
-import { type Entry, EntryType } from './entries.ts'
+import { clockEntry, type Entry, EntryType } from './entries.ts'
 import { FirstLinkWait } from './first-link.ts'
 import { LossReports } from './loss-reports.ts'
 import type { Outbox } from './outbox.ts'
@@ -79,7 +78,8 @@ export class OrderedMessages implements PeerObserver {
     const phase = this.#phase
     const { context, explainNoLink } = this.#init
     if (phase.is === 'unlinked') phase.dials ||= dials
-    if (phase.is === 'alone') this.#phase = { is: 'unlinked', dials, wait: new FirstLinkWait(context, this.totals, explainNoLink) }
+    if (phase.is !== 'alone') return
+    this.#phase = { is: 'unlinked', dials, wait: new FirstLinkWait(context, this.totals, explainNoLink) }
   }
 
   /** Peers that join from now on are too late for what was sent at the start. */
@@ -164,6 +164,7 @@ export class OrderedMessages implements PeerObserver {
       if (this.#phase.is === 'unlinked' || this.#phase.is === 'alone') this.#phase = { is: 'starting' }
       this.#newcomers.delete(session)
       this.#met.add(session)
+      this.#losses.onFirstMeeting(session)
       this.#catchUp(session, direct)
     }
   }
@@ -194,10 +195,12 @@ export class OrderedMessages implements PeerObserver {
     const understands = session.speaksV2 && (!self.info.guest || routes.to(session)?.isV2 === true)
     const sinceMs = this.#phase.is === 'starting' ? context.timeoutMs : 0
     const hasResumed = understands && session.notes.has('resumed') && !session.isSpectator
-    const logged = this.#log.entriesFor((all) => (self.isSpectator ? this.#throughMember(all) : all).includes(session), sinceMs, hasResumed)
+    const isAmong = (all: readonly Session[]): boolean =>
+      (self.isSpectator ? this.#throughMember(all) : all).includes(session)
+    const logged = this.#log.entriesFor(isAmong, sinceMs, hasResumed)
     const all = [...logged, ...direct].sort((a, b) => a.order - b.order)
     if (understands && logged.length > 0) {
-      this.#outbox.post([session], { type: EntryType.Clock, name: '', id: 0, stamp: Math.floor(now()), payload: NO_BYTES })
+      this.#outbox.post([session], clockEntry())
     }
     for (const { entry, expiresAt } of all) this.#outbox.post([session], entry, expiresAt)
   }

@@ -46,7 +46,7 @@ export interface Unconfirmed {
 
 type Departures = Map<Batch, { targets: Target[], sign: boolean }>
 
-/** The sending end of one channel. It keeps each batch until its recipients confirm it, and sends again what was lost. */
+/** The sending end of one channel. It keeps each batch until its recipients confirm it, and resends what was lost. */
 export class Outbox {
   /** `room`: this peer's backlog has shrunk. */
   readonly events = new Emitter<{ room: [Session] }>()
@@ -73,7 +73,9 @@ export class Outbox {
 
   /** Copies the payload before it returns. What can go out of date gets batches that are small for its routes. */
   post(to: readonly Session[], entry: Entry, expiresAt = Infinity, perishes = expiresAt !== Infinity): void {
-    const mostBytes = perishes ? to.reduce((least, session) => Math.min(least, this.window(session)), Infinity) / 4 : undefined
+    const mostBytes = perishes
+      ? to.reduce((least, session) => Math.min(least, this.window(session)), Infinity) / 4
+      : undefined
     this.#batches.add(to, entry, expiresAt, mostBytes)
     if (this.#posted++ === 0) this.#flushSoon()
     if (this.#posted === HEAD_START && LANES[this.#channel] === Lane.Calls) this.#sendAhead(to)
@@ -128,7 +130,8 @@ export class Outbox {
     for (const batch of batches) {
       for (const [name, count] of this.#batches.tally(batch)) counts.set(name, (counts.get(name) ?? 0) + count)
     }
-    return { counts, hasDirectMessage: to.hasStopped && to.speaksV2 && batches.some((batch) => this.#batches.hasDirectMessage(batch)) }
+    const isKnown = to.hasStopped && to.speaksV2
+    return { counts, hasDirectMessage: isKnown && batches.some((batch) => this.#batches.hasDirectMessage(batch)) }
   }
 
   /** Forgets what this peer has not confirmed. */
@@ -147,7 +150,7 @@ export class Outbox {
     if (backlog !== undefined) this.#schedule(backlog)
   }
 
-  /** Asks for receipts: of the peers that `atOnce` picks, and of those whose are overdue. Says if any are outstanding. */
+  /** Asks for receipts that are overdue, and those of the peers that `atOnce` picks. Says if any are outstanding. */
   probe(atOnce: (session: Session) => boolean): boolean {
     const time = now()
     let outstanding = false
@@ -167,7 +170,7 @@ export class Outbox {
   onReceipt(from: Session, { kind, serial }: Receipt): void {
     const backlog = this.#backlogs.get(from)
     if (backlog === undefined) return
-    if (kind === ReceiptKind.Unread) Object.assign(backlog, { arrived: Math.min(serial, backlog.newestSent), progressAt: now() })
+    if (kind === ReceiptKind.Unread) backlog.markArrived(serial)
     else backlog.confirm(serial, this.#batches.pool)
     backlog.resend ||= kind === ReceiptKind.Nack
     if (backlog.resend || backlog.waiting.length > 0 || backlog.lost !== undefined) this.#schedule(backlog)

@@ -14,7 +14,7 @@ const ENTRY_BYTES = 32
 const PATIENCE_MS = 500
 /** The same for the fastest recipient. It only has to make some progress, since waiting for it slows no one else. */
 const STALL_MS = 2000
-/** A sender that is held back goes on when this share of the bound is reached, so that it does not wait at once again. */
+/** A sender that is held back goes on at this share of the bound, so that it does not wait again at once. */
 const RESUME_SHARE = 0.85
 
 type Holding = 'all' | 'some' | undefined
@@ -38,7 +38,9 @@ export class Pacer {
     this.#routes = routes
     this.#replayBytes = replayBytes
     outbox.events.on('room', (session) => {
-      if (this.#leftBehind.has(session) && outbox.backlog(session) < outbox.window(session) / 2) this.#leftBehind.delete(session)
+      if (this.#leftBehind.has(session) && outbox.backlog(session) < outbox.window(session) / 2) {
+        this.#leftBehind.delete(session)
+      }
       this.recheck()
     })
   }
@@ -96,7 +98,9 @@ export class Pacer {
       timer = after(state === 'all' ? stallMs : PATIENCE_MS, () => {
         // One large message is confirmed only as a whole, so progress is also judged by the link.
         const isLeaving = sentBytes() > sent + KiB && routes.some(({ link }) => link.queuedBytes > 0)
-        const isMoving = isLeaving || recipients.some((session) => this.#outbox.progressAt(session) > since)
+        // A reader in this peer is never asked if it still reads. If it stops, it lets go by itself.
+        const isMoving = isLeaving ||
+          recipients.some((session) => (session.live && session.hops === 0) || this.#outbox.progressAt(session) > since)
         if (state === 'all' && isMoving) arm()
         else giveUp()
       })

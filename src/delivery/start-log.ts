@@ -61,7 +61,7 @@ export class StartLog {
     while ((this.#items.at(0)?.time ?? Infinity) < oldest) this.#dropOldest()
   }
 
-  /** For one peer. `sinceMs`: it gets all that is this recent. `hasResumed`: and the older topics too, or word of them. */
+  /** For one peer. `sinceMs`: it gets all that is this recent. `hasResumed`: older topics too, or word of them. */
   entriesFor(isAmong: (all: readonly Session[]) => boolean, sinceMs: number, hasResumed: boolean): Logged[] {
     const verdicts = new Map<readonly Session[], boolean>()
     const isFor = (entry: Entry, recipients: Recipients): boolean => {
@@ -70,7 +70,8 @@ export class StartLog {
       return verdicts.get(all) === true
     }
     const missed = (skipped: Skipped, order: number): Logged[] => [...hasResumed ? skipped : []]
-      .map(([name, { stamp, recipients }]) => ({ entry: { type: EntryType.Missed, name, id: 0, stamp, payload: NO_BYTES }, recipients }))
+      .map(([name, { stamp, recipients }]) =>
+        ({ entry: { type: EntryType.Missed, name, id: 0, stamp, payload: NO_BYTES }, recipients }))
       .filter(({ entry, recipients }) => entry.name === '' || isFor(entry, recipients))
       .map(({ entry }) => ({ order, entry, expiresAt: Infinity }))
 
@@ -79,7 +80,8 @@ export class StartLog {
     for (let i = 0; i < this.#items.length && (hasResumed || sinceMs > 0); i++) {
       const item = this.#items.at(i) as Item
       const isRecent = sinceMs > 0 && item.time >= since
-      if (!(isRecent || (hasResumed && item.entry.type === EntryType.Topic)) || !isFor(item.entry, item.recipients)) continue
+      const isWanted = isRecent || (hasResumed && item.entry.type === EntryType.Topic)
+      if (!isWanted || !isFor(item.entry, item.recipients)) continue
       logged.push(isRecent ? item : { ...item, entry: { ...item.entry, id: 1 } })
     }
     return logged.concat(missed(this.#later, Number.MAX_SAFE_INTEGER))

@@ -60,7 +60,9 @@ export class Messages {
   broadcastFor(spectator: Session, { name, payload }: Entry): void {
     const { hops, exclude } = reachOfName(name)
     const reach = { hops: hops - 1, exclude: [...exclude, spectator.info.id] }
-    if (reach.hops > 0) void this.#needs.ordered.post(this.#entry(payload, nameOfReach(reach)), () => this.#within(reach))
+    if (reach.hops > 0) {
+      void this.#needs.ordered.post(this.#entry(payload, nameOfReach(reach)), () => this.#within(reach))
+    }
   }
 
   async send(target: string, data: unknown, options: RequestOptions = {}): Promise<void> {
@@ -131,7 +133,8 @@ export class Messages {
     ordered.totals.lost++
     if (this.#toldOfOutage) return
     this.#toldOfOutage = true
-    context.reporter.error(new PinetError('UNREACHABLE', 'This peer is offline, so its broadcasts reach no one. Use a topic for what must outlast an outage.'))
+    const text = 'This peer is offline, so its broadcasts reach no one. Use a topic for what must outlast an outage.'
+    context.reporter.error(new PinetError('UNREACHABLE', text))
   }
 
   #checkReceiver(to: Session): void {

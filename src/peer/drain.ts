@@ -20,14 +20,17 @@ export interface DrainOptions {
 /** Waits until all that was sent has been confirmed, or is not getting there. */
 export async function drain(layers: Layers, { only, timeoutMs }: DrainOptions): Promise<void> {
   const { delivery, ordered, relay, links, routes, directory } = layers
-  const counts = (session: Session): boolean => session === (only ?? session) && (session.isReachable || timeoutMs !== undefined)
+  const counts = (session: Session): boolean =>
+    session === (only ?? session) && (session.isReachable || timeoutMs !== undefined)
   const paths = links.all().filter(({ remote }) => remote.boot === (only?.boot ?? remote.boot))
-  const waitingForValues = (): typeof paths => paths.filter((link) => link.isOpen && link.active.hasUnconfirmed(Lane.Variables))
+  const waitingForValues = (): typeof paths =>
+    paths.filter((link) => link.isOpen && link.active.hasUnconfirmed(Lane.Variables))
   const inDoubt = (): number => delivery.bytesInDoubt(counts) + waitingForValues().length +
     (only === undefined ? relay.queuedBytes : 0) + (timeoutMs === undefined ? 0 : ordered.heldBytes)
   // A large message is confirmed only as a whole, so a link's shrinking queue is progress too.
   const work = (): number => paths.reduce((sum, link) => sum + link.queuedBytes, inDoubt())
-  const roundMs = directory.live.reduce((most, session) => Math.max(most, ROUND_MS + 2 * (routes.to(session)?.roundTripMs ?? 0)), ROUND_MS)
+  const roundTripMs = directory.live.reduce((most, session) => Math.max(most, routes.to(session)?.roundTripMs ?? 0), 0)
+  const roundMs = ROUND_MS + 2 * roundTripMs
 
   const start = now()
   let round = { endsAt: start + roundMs, work: work() }

@@ -79,7 +79,9 @@ export class Callee {
     const order = entry.type === EntryType.Write ? this.#writeOrders.get(from) : undefined
     const hasRoom = (order?.size ?? 0) < this.#init.context.limits.maxCalls
     if (running.isLate) {
-      if (entry.type === EntryType.Write && hasRoom) this.#writeOrders.set(from, order ?? new WriteOrder()).get(from)?.noteBounced(entry.id)
+      if (entry.type === EntryType.Write && hasRoom) {
+        this.#writeOrders.set(from, order ?? new WriteOrder()).get(from)?.noteBounced(entry.id)
+      }
       // The caller keeps only large payloads, so a small one goes back in case there is time to try again.
       return this.#reply(running, EntryType.Late, entry.payload.length < LARGE_BYTES ? entry.payload : NO_BYTES)
     }
@@ -92,7 +94,9 @@ export class Callee {
 
   #runHeldWrites(from: Session): void {
     const order = this.#writeOrders.get(from)
-    for (const { entry, deadline } of order?.takeReady() ?? []) this.#run(new Running(from, entry.id, entry.name, deadline), entry)
+    for (const { entry, deadline } of order?.takeReady() ?? []) {
+      this.#run(new Running(from, entry.id, entry.name, deadline), entry)
+    }
     if (order?.size === 0) this.#writeOrders.delete(from)
   }
 

@@ -14,7 +14,14 @@ import type { Locator } from './locators.ts'
 import { FORWARD, writeForward } from './on-behalf.ts'
 import { Pending } from './pending.ts'
 import { RemoteStream } from './remote-stream.ts'
-import { type Access, checkRequestOptions, itemCost, REQUEST_TYPES, type SendOptions, STREAM_WINDOW } from './service.ts'
+import {
+  type Access,
+  checkRequestOptions,
+  itemCost,
+  REQUEST_TYPES,
+  type SendOptions,
+  STREAM_WINDOW
+} from './service.ts'
 import { InFlight } from './write-order.ts'
 
 /** A request that came late by a poor estimate of the callee's clock is sent again at most this often. */
@@ -164,7 +171,8 @@ export class Caller {
     const stamp = this.#firstValid.get(session)
     if (stamp === undefined || !this.#inFlight.has(session)) return
     for (const channel of [Channel.Requests, Channel.LargeRequests]) {
-      this.#init.channels.outbox(channel).post([session], { type: EntryType.Cancel, name: '', id: 0, stamp, payload: NO_BYTES })
+      const cancel = { type: EntryType.Cancel, name: '', id: 0, stamp, payload: NO_BYTES }
+      this.#init.channels.outbox(channel).post([session], cancel)
     }
   }
 

@@ -34,13 +34,15 @@ export function writeOnBehalf({ boot, profile }: Session, { access, name, input 
 export function readOnBehalf(value: unknown, member: Session): Inner & { readonly spectator: Session } {
   const [inner, fields] = readInner(value)
   const { boot, id, name, host, meta, permissions } = isObject(fields) ? fields : {} as Record<string, unknown>
-  if (!isCount(boot) || typeof id !== 'string' || typeof name !== 'string' || typeof host !== 'string' || !isObject(meta)) {
+  const isNamed = typeof id === 'string' && typeof name === 'string' && typeof host === 'string'
+  if (!isCount(boot) || !isNamed || !isObject(meta)) {
     throw malformed('a bad spectator')
   }
   const { maxMessageBytes } = member
   const profile = { id, name, host, meta, group: undefined, hub: false, sign: false, maxMessageBytes }
   const spectator = new Session(boot, { ...profile, permissions: checkPermissions(permissions) })
-  return { ...inner, spectator: Object.assign(spectator, { state: member.state, hops: member.hops + 1, isSpectator: true }) }
+  Object.assign(spectator, { state: member.state, hops: member.hops + 1, isSpectator: true })
+  return { ...inner, spectator }
 }
 
 function readInner(value: unknown): [Inner, unknown] {

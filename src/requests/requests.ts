@@ -18,11 +18,13 @@ export interface RequestsInit extends EndpointInit {
   readonly settled: Promise<void>
 }
 
-/** What features use of the layer. */
-export type Requests = Pick<RequestLayer,
+type Offered =
   | 'request' | 'locate' | 'wait' | 'serve' | 'inFlightTo'
   | 'byTarget' | 'byMember' | 'byOffer' | 'explainAbsence' | 'isShutOut'
-  | 'settled' | 'afterFirstDials' | 'confirmOffers'>
+  | 'settled' | 'afterFirstDials' | 'confirmOffers'
+
+/** What features use of the layer. */
+export type Requests = Pick<RequestLayer, Offered>
 
 /** Questions to other peers, and the answers to theirs. */
 export class RequestLayer extends Locators implements PeerObserver {
@@ -46,7 +48,13 @@ export class RequestLayer extends Locators implements PeerObserver {
   }
 
   /** Resolves with the service's output, or with a `RemoteStream` if it streams. Never throws. */
-  request(to: Session | Locator, access: Access, name: string, input: unknown, options?: SendOptions): Promise<unknown> {
+  request(
+    to: Session | Locator,
+    access: Access,
+    name: string,
+    input: unknown,
+    options?: SendOptions
+  ): Promise<unknown> {
     return this.caller.request(to, access, name, input, options)
   }
 
@@ -82,7 +90,8 @@ export class RequestLayer extends Locators implements PeerObserver {
     if (this.isShutOut) throw this.explainAbsence('UNREACHABLE', 'No peer is in reach.', '')
     if (this.isCutOff && !this.#toldOfCutOff) {
       this.#toldOfCutOff = true
-      context.reporter.error(this.explainAbsence('UNREACHABLE', 'What it asks of every peer is answered by itself alone.', ''))
+      const what = 'What it asks of every peer is answered by itself alone.'
+      context.reporter.error(this.explainAbsence('UNREACHABLE', what, ''))
     }
     return { timeoutMs: Math.max(1, timeoutMs - (now() - start)), signal }
   }

@@ -7,7 +7,7 @@ import { checkLabel, checkOwnName, checkPattern } from '../base/names.ts'
 import { PatternIndex } from '../base/pattern-index.ts'
 import { SubscriptionHandle } from '../base/subscription.ts'
 import { now } from '../base/time.ts'
-import { type Channels, type Entry, EntryType, type OrderedMessages, ReaderPacing } from '../delivery/index.ts'
+import { type Channels, type Entry, EntryType, type OrderedMessages, ReaderPacing, stampOf } from '../delivery/index.ts'
 import { denied, MESSAGES, permits, permitsSome } from '../link/index.ts'
 import { compileFilter, FILTER_KEYS, type OwnOffers, type PeerObserver, type Session } from '../membership/index.ts'
 import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
@@ -67,10 +67,13 @@ export class Topics implements PeerObserver {
   }
 
   /** Publishes, as this peer's own, what came from one that only this peer knows. */
-  publishFor(origin: Session | undefined, topic: string, payload: Uint8Array): void {
-    const { ordered, self } = this.#needs
-    void ordered.post(entryOf(topic, payload), (entry) =>
-      this.#audienceOf(entry).filter((session) => session !== self && session !== origin))
+  publishFor(origin: Session | undefined, topic: string, payload: Uint8Array, publishedAt = now()): void {
+    void this.#needs.ordered.post(entryOf(topic, payload, publishedAt), (entry) => this.#audienceBeyond(origin, entry))
+  }
+
+  /** Passes on such a peer's word of a gap. */
+  reportFor(origin: Session, gap: Entry): void {
+    this.#needs.ordered.relay(this.#audienceBeyond(origin, gap), gap)
   }
 
   subscribe(
@@ -88,13 +91,15 @@ export class Topics implements PeerObserver {
     const withdraw = offers.add('subscription', pattern)
     const unfollow = gateways.follow('subscription', pattern, options as PeerFilter)
     const pacing = new ReaderPacing<TopicEvent>(() => inbox.hold(), ({ from }) => onGap(1, from))
-    const subscription = new SubscriptionHandle<TopicEvent>(() => requests.confirmOffers(), callback === undefined, () => {
+    const close = (): void => {
       withdraw()
       unfollow()
       pacing.releaseAll()
       this.#index.delete(pattern, subscriber)
       this.#subscribers.delete(subscriber)
-    }, pacing.read, context.yieldIfDue)
+    }
+    const confirm = (): Promise<unknown> => requests.confirmOffers()
+    const subscription = new SubscriptionHandle(confirm, callback === undefined, close, pacing.read, context.yieldIfDue)
     const subscriber: Subscriber = { pattern, since: now(), subscription, pacing, accepts, callback, onGap }
     this.#index.add(pattern, subscriber)
     this.#subscribers.add(subscriber)
@@ -113,6 +118,10 @@ export class Topics implements PeerObserver {
   }
 
   readonly #audienceOf = ({ name }: Entry): readonly Session[] => this.#audience.match(name)
+
+  #audienceBeyond(origin: Session | undefined, entry: Entry): Session[] {
+    return this.#audienceOf(entry).filter((session) => session !== this.#needs.self && session !== origin)
+  }
 
   /** Subscribers here see the program as its origin, and those elsewhere see this peer. No gateway gets it back. */
   #onGatewayTopic(from: PeerInfo, topic: string, data: unknown): void {
@@ -143,7 +152,8 @@ export class Topics implements PeerObserver {
       if (callback !== undefined) reporter.run('subscribe', callback, [data, { topic, from, time }])
       const { mailbox } = subscription
       if (mailbox === undefined || !subscription.isOpen) continue
-      pacing.push(mailbox, { data: callback === undefined ? data : codec.decode(payload), topic, from, time }, payload.length)
+      if (callback !== undefined) data = codec.decode(payload)
+      pacing.push(mailbox, { data, topic, from, time }, payload.length)
     }
   }
 
@@ -151,7 +161,11 @@ export class Topics implements PeerObserver {
     const concerned = name !== ''
       ? this.#index.match(name)
       : [...this.#subscribers].filter(({ pattern }) => permitsSome(from.profile.permissions, 'publish', pattern))
-    for (const { accepts, since, onGap } of concerned) if (accepts(from.info) && publishedAt >= since) onGap(count, from.info)
+    // What a spectator's member could not pass on may have come from any peer.
+    const isOfAnyPeer = this.#needs.self.isSpectator && from.hops === 1 && name === ''
+    for (const { accepts, since, onGap } of concerned) {
+      if ((isOfAnyPeer || accepts(from.info)) && publishedAt >= since) onGap(count, from.info)
+    }
   }
 
   #gapReporter(pattern: string, onGap: SubscribeOptions['onGap']): Subscriber['onGap'] {
@@ -169,6 +183,6 @@ export class Topics implements PeerObserver {
   }
 }
 
-function entryOf(topic: string, payload: Uint8Array): Entry {
-  return { type: EntryType.Topic, name: topic, id: 0, stamp: Math.floor(now()) || 1, payload }
+function entryOf(topic: string, payload: Uint8Array, publishedAt = now()): Entry {
+  return { type: EntryType.Topic, name: topic, id: 0, stamp: stampOf(publishedAt), payload }
 }

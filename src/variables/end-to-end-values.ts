@@ -1,11 +1,9 @@
-import { NO_BYTES } from '../base/bytes.ts'
 import { KiB } from '../base/limits.ts'
-import { now } from '../base/time.ts'
-import { EntryType, type Outbox } from '../delivery/index.ts'
+import { clockEntry, EntryType, type Outbox } from '../delivery/index.ts'
 import type { Session } from '../membership/index.ts'
 import type { ValueUpdate } from '../routing/index.ts'
 
-/** A watcher with this much unconfirmed is behind, or with less on a slow route. It then gets only the newest values. */
+/** A watcher with this much unconfirmed, or less on a slow route, is behind. It then gets only the newest values. */
 const BEHIND_BYTES = 128 * KiB
 
 /** A variable's current value. */
@@ -33,7 +31,7 @@ export class EndToEndValues {
   /** Current values may be old ones, so the watcher is told what the clock shows now. */
   sendCurrent(session: Session, readings: Reading[]): void {
     if (session.speaksV2 && readings.length > 0) {
-      this.#outbox.post([session], { type: EntryType.Clock, name: '', id: 0, stamp: Math.floor(now()), payload: NO_BYTES })
+      this.#outbox.post([session], clockEntry())
     }
     this.#enqueue(session, readings)
   }

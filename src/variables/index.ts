@@ -62,7 +62,7 @@ export class LiveVariables {
       requests.request(owner, 'write', name, value, options))
   }
 
-  /** `set` on behalf of a gateway's program, to which this peer's own variables are as writable as to any other peer. */
+  /** `set` for a gateway's program, to which this peer's own variables are as writable as to any other peer. */
   async setAsOther(name: string, value: unknown, options: RequestOptions): Promise<void> {
     const { peers, requests, owned } = this.#needs
     const owner = this.#owner(name, undefined)

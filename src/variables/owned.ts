@@ -5,7 +5,7 @@ import { invalid, malformed, PinetError, quote, toPinetError } from '../base/err
 import { checkOwnName, matches } from '../base/names.ts'
 import { checkSchema, validate } from '../base/schema.ts'
 import { now } from '../base/time.ts'
-import type { Outbox } from '../delivery/index.ts'
+import { type Outbox, stampOf } from '../delivery/index.ts'
 import { type History, HISTORY_KEYS, type Recorder } from '../history/index.ts'
 import { membersOnly, permits } from '../link/index.ts'
 import type { OwnOffers, Session } from '../membership/index.ts'
@@ -62,14 +62,15 @@ export class OwnedVariables {
     const table = this.#check(name, options)
     const stored = table?.get(name)
     const of = { owner: self.boot, name }
-    const reading: Reading = { update: { of, version: this.#firstVersion, time: stamp(), payload: stored ?? codec.encode(initial) } }
+    const payload = stored ?? codec.encode(initial)
+    const reading: Reading = { update: { of, version: this.#firstVersion, time: stampOf(now()), payload } }
     let current = stored === undefined ? initial : codec.decode(stored) as Value
     const { recorder, withdraw } = this.#offer(name, options)
     const isDefined = (): boolean => this.#readings.get(name) === reading
     let toldOfRemoval = false
 
     const set = (value: Value): Promise<void> => {
-      const update = { of, version: reading.update.version + 1, time: stamp(), payload: codec.encode(value) }
+      const update = { of, version: reading.update.version + 1, time: stampOf(now()), payload: codec.encode(value) }
       current = value
       if (!isDefined()) {
         if (!toldOfRemoval) reporter.error(invalid(`The variable ${quote(name)} was removed, so setting it sends nothing. Define it again.`))
@@ -100,8 +101,9 @@ export class OwnedVariables {
     }
     recorder.add(reading.update.time, reading.update.payload)
     this.sender.push(reading)
+    const handle = { get value() { return current }, set, remove, [Symbol.dispose]: remove }
     // The tag keeps Vue from wrapping the handle and its value in proxies.
-    return Object.defineProperty({ get value() { return current }, set, remove, [Symbol.dispose]: remove }, Symbol.toStringTag, { value: 'Variable' })
+    return Object.defineProperty(handle, Symbol.toStringTag, { value: 'Variable' })
   }
 
   /** Both can throw, and then neither has happened. */
@@ -142,17 +144,22 @@ export class OwnedVariables {
   ): (input: unknown, request: ServiceContext) => Promise<void> {
     const { name } = reading.update.of
     const where = `${quote(name)} on ${quote(this.#needs.self.info.name)}`
+    const checkDefined = (): void => {
+      if (this.#readings.get(name) !== reading) throw new PinetError('NOT_FOUND', `The variable ${where} was removed.`)
+    }
     const write = async (input: unknown, request: ServiceContext): Promise<{ saved: Promise<void> }> => {
+      checkDefined()
       if (request.session !== this.#needs.self) this.checkWritable(name)
       const value = schema === undefined ? input as Value : await validate(schema, `The value for ${where}`, input)
       request.checkInTime()
+      checkDefined()
       const { version } = reading.update
       try {
         await onSet?.(value, { from: request.session.info, signal: request.signal })
       } catch (thrown) {
         throw remoteError(`onSet of ${where}`, thrown, this.#needs.exposeStack)
       }
-      if (this.#readings.get(name) !== reading) throw new PinetError('NOT_FOUND', `The variable ${where} was removed.`)
+      checkDefined()
       // `onSet` may have acted, so the write stands even if its caller has gone. But then it yields to a newer one.
       return { saved: request.signal.aborted && reading.update.version !== version ? DONE : set(value) }
     }
@@ -165,9 +172,4 @@ export class OwnedVariables {
       return written.then(({ saved }) => saved)
     }
   }
-}
-
-/** Never 0, which stands for no time. */
-function stamp(): number {
-  return Math.floor(now()) || 1
 }

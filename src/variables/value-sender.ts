@@ -107,7 +107,9 @@ export class ValueSender implements PeerObserver {
   #add(session: Session, watch: string): string {
     const { serial, pattern } = readWatch(watch)
     let gapMs = 0
-    for (const note of session.notes.values()) if (note.type === 'rate' && note.watch === serial) gapMs = 1000 / note.maxHz
+    for (const note of session.notes.values()) {
+      if (note.type === 'rate' && note.watch === serial) gapMs = 1000 / note.maxHz
+    }
     const watcher = { session, pattern, gapMs }
     this.#watchers.set(session, (this.#watchers.get(session) ?? new Map<string, Watcher>()).set(watch, watcher))
     this.#index.add(pattern, watcher)
@@ -124,7 +126,8 @@ export class ValueSender implements PeerObserver {
 
   #canRelay(session: Session): boolean {
     const { self, routes, endToEnd } = this.#init
-    return endToEnd === undefined || (!self.profile.sign && !session.profile.sign && routes.forValues(session) !== undefined)
+    if (endToEnd === undefined) return true
+    return !self.profile.sign && !session.profile.sign && routes.forValues(session) !== undefined
   }
 
   #sendCurrent(session: Session, patterns: string[]): void {
@@ -184,7 +187,9 @@ export class ValueSender implements PeerObserver {
 
   #send({ relayed, endToEnd, tightest }: Group, reading: Reading): void {
     const { update } = reading
-    if (tightest !== undefined && !fits(update.payload.length, tightest.maxMessageBytes)) this.#reportOversized(reading, tightest)
+    if (tightest !== undefined && !fits(update.payload.length, tightest.maxMessageBytes)) {
+      this.#reportOversized(reading, tightest)
+    }
     if (relayed.length > 0) {
       const payload = withoutGuard(update.payload)
       this.#init.relay.send(payload === update.payload ? update : { ...update, payload }, relayed)

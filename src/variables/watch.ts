@@ -150,6 +150,7 @@ export class Watch {
     const { latest: { owner, of, setAt, time: reading, version }, stale, toldVersion = version } = known
     const context = { name: of.name, from: owner.info, stale, time: this.#init.context.wallTimeOf(setAt) }
     known.toldVersion = version
-    return reading === 0 ? context : withOrigin(context, { boot: owner.boot, reading, skipped: version > toldVersion + 1 })
+    if (reading === 0) return context
+    return withOrigin(context, { boot: owner.boot, reading, skipped: version > toldVersion + 1 })
   }
 }

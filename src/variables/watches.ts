@@ -37,7 +37,8 @@ export class Watches implements PeerObserver {
   constructor(needs: WatchesNeeds) {
     const { inbox } = this.#needs = needs
     inbox.on(EntryType.Value, (owner, { name, id, stamp, payload }) => {
-      const update = { of: { owner: owner.boot, name }, version: id, time: isModest(stamp) ? stamp : 0, payload: payload.slice() }
+      const time = isModest(stamp) ? stamp : 0
+      const update = { of: { owner: owner.boot, name }, version: id, time, payload: payload.slice() }
       this.#onValue(owner, update, inbox.timeOf(owner, stamp))
     })
   }
@@ -83,7 +84,13 @@ export class Watches implements PeerObserver {
   }
 
   onRelayed(update: ValueUpdate): void {
-    const owner = this.#needs.peers.byBoot(update.of.owner)
+    const { peers, context: { reporter } } = this.#needs
+    // Such values carry no signature. A spectator has them straight from its member, over their own link.
+    if (peers.self.profile.sign && !peers.self.isSpectator) {
+      const why = 'it is not signed, and this peer has `sign: true`'
+      return reporter.refusal(new PinetError('DENIED', `Dropped a value of ${quote(update.of.name)}: ${why}.`))
+    }
+    const owner = peers.byBoot(update.of.owner)
     if (owner === undefined || owner.info.guest) return this.#miss(update.of.owner)
     const { originClock } = owner
     if (update.time > 0) originClock.hear(update.time)
