@@ -16,7 +16,7 @@ function pair(role) {
   const network = simulated()
   const run: any = { network, got: [], told: [] }
   const options = (name, other, dials) =>
-    ({ name, limits: { replayMs: 30_000 }, ...dials && { connect: `memory://${other}`, reconnect: () => 500 } })
+    ({ name, limits: { replayMs: 6000 }, timeoutMs: 3000, ...dials && { connect: `memory://${other}`, reconnect: () => 500 } })
   run.startCar = async () => {
     run.car = await network.spawn(options('car', 'pit', role === 'dials'))
     run.car.on('error', ({ code }) => run.told.push(code))
@@ -30,7 +30,7 @@ function pair(role) {
   run.link = async () => {
     await run.startPit()
     await run.startCar()
-    await sleep(2000)
+    await sleep(1000)
     expect(run.car.peers()).toHaveLength(1)
   }
   run.cut = async () => {
@@ -58,7 +58,7 @@ const STATES: Array<[string, (run, act) => Promise<unknown>, string[]]> = [
   ['before a first link that comes too late', async (run, act) => {
     await run.startCar()
     act()
-    await sleep(12_000)
+    await sleep(4000)
     await run.startPit()
   }, ['error', 'error', 'rejected', 'rejected']],
   ['linked', async (run, act) => {
@@ -81,12 +81,12 @@ const STATES: Array<[string, (run, act) => Promise<unknown>, string[]]> = [
   ['in an outage longer than timeoutMs', async (run, act) => {
     await run.cut()
     act()
-    await run.healIn(15_000)
+    await run.healIn(4000)
   }, ['delivered', 'error', 'rejected', 'rejected']],
   ['in an outage longer than replayMs', async (run, act) => {
     await run.cut()
     act()
-    await run.healIn(40_000)
+    await run.healIn(8000)
   }, ['error', 'error', 'rejected', 'rejected']],
   ['as the receiver loses power and restarts', async (run, act) => {
     await run.link()
@@ -96,7 +96,7 @@ const STATES: Array<[string, (run, act) => Promise<unknown>, string[]]> = [
     await run.network.kill('pit')
     run.network.heal()
     await run.startPit()
-    await sleep(30_000)
+    await sleep(6000)
   }, ['error', 'error', 'error', 'rejected']],
   ['right after the sender restarted', async (run, act) => {
     await run.link()
@@ -144,7 +144,7 @@ describe.for(['dials', 'only listens'])('at a sender that %s', (role) => {
     const run = pair(role)
     let rejected = false
     await play(run, () => void EVENTS[event](run.car, 'it').catch(() => (rejected = true)))
-    await sleep(11_000)
+    await sleep(2000)
     const delivered = run.got.length > 0 ? 'delivered' : 'silent'
     expect(rejected ? 'rejected' : run.told.length > 0 ? 'error' : delivered).toBe(outcome)
     expect(run.got.length).toBeLessThan(2)
