@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { simulated } from '../support/simulated-time.ts'
-import { range, sleep } from '../support/until.ts'
+import { range, sleep, until } from '../support/until.ts'
 
 /** The table of docs/promises.md, cell by cell. All times are simulated. */
 
@@ -214,6 +214,22 @@ describe('a publisher that starts while its subscriber is away', () => {
     network.heal()
     await sleep(2000)
     expect(got).toEqual(range(5))
+  })
+
+  test('delivers it also if the subscriber has yet to notice its outage', async () => {
+    const network = simulated()
+    const hub = await network.spawn({ name: 'hub', deadAfterMs: 1000 })
+    const pit = await network.spawn({ name: 'pit', connect: hub.addresses, deadAfterMs: 60_000 })
+    const got: unknown[] = []
+    await pit.subscribe('note', (value) => got.push(value)).ready
+    network.hold('pit', 'hub')
+    await until(() => hub.peers().length === 0)
+    const car = await network.spawn({ name: 'car', connect: hub.addresses })
+    await sleep(1000)
+    await car.publish('note', 1)
+    network.heal()
+    await sleep(5000)
+    expect(got).toEqual([1])
   })
 
   test('says where it could not keep all', async () => {

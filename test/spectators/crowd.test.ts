@@ -221,3 +221,29 @@ test('members in a chain each serve a crowd of their own', async () => {
   for (const { seen } of viewers) expect([seen.value, seen.topics]).toEqual([5, [1]])
   expect(names(stand.peers())).not.toContain('b')
 })
+
+test('a spectator that was away too long hears of the gap, also where it subscribes to the car alone', async () => {
+  const { network, car, join } = await crowd(undefined, { limits: { replayMs: 2000 } })
+  const { peer } = await join('a')
+  const heard: unknown[] = []
+  await peer.subscribe('car.lap', (lap) => heard.push(lap), { from: 'car', onGap: (count) => heard.push(count) }).ready
+  network.cut('a', 'stand')
+  await sleep(4000)
+  await car.publish('car.lap', 1)
+  network.heal()
+  await sleep(2000)
+  await car.publish('car.lap', 2)
+  await sleep(100)
+  expect(heard).toEqual([Infinity, 2])
+})
+
+test('a spectator that publishes at once and stops is heard beyond its member', async () => {
+  const { network, car, invite } = await crowd({ publish: ['cheer'] })
+  const heard: unknown[] = []
+  await car.subscribe('cheer', (data) => heard.push(data)).ready
+  const peer = await network.spawn({ invite, connect: 'memory://stand' })
+  await peer.publish('cheer', 1)
+  await peer.stop()
+  await sleep(100)
+  expect(heard).toEqual([1])
+})
