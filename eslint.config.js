@@ -19,9 +19,6 @@ const forbid = (files, patterns, names = []) => ({
 })
 
 const OUTSIDE_SRC = ['node', 'web', 'demo-site', 'test']
-const FEATURES = ['rpc', 'topics', 'variables', 'messages', 'replica', 'dht', 'shared-map']
-const core = (files, ...above) =>
-  forbid(files, [NODE_ONLY, folders(...OUTSIDE_SRC, ...above)], [...NODE_GLOBALS, ...DOM_GLOBALS])
 
 export default defineConfig(
   { ignores: ['**/dist'] },
@@ -50,10 +47,8 @@ export default defineConfig(
       '@typescript-eslint/no-floating-promises': 'error'
     }
   },
-  core(['src/**']),
-  core(['src/{base,codec}/**'], 'link', 'mesh', ...FEATURES),
-  core(['src/link/**'], 'mesh', ...FEATURES),
-  core(['src/mesh/**'], ...FEATURES),
+  // The layers within src/, and import cycles, are checked by .dependency-cruiser.js.
+  forbid(['src/**'], [NODE_ONLY, folders(...OUTSIDE_SRC)], [...NODE_GLOBALS, ...DOM_GLOBALS]),
   forbid(['node/**'], [folders('web', 'demo-site', 'test')], DOM_GLOBALS),
   forbid(['web/**'], [NODE_ONLY, folders('node', 'demo-site', 'test')], NODE_GLOBALS),
   forbid(['demo-site/**'], [

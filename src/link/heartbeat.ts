@@ -37,6 +37,11 @@ export class Heartbeat {
     return this.#waitedMs > STALL_MS + 2 * (roundTripMs + Math.min(jitterMs, 100)) + 600 / rate
   }
 
+  /** Bytes come, but no answer, as when a serial line has garbled the stream. No path is slower than a byte a millisecond. */
+  isUnanswered(bytesInFlight: number): boolean {
+    return this.#waitedMs > 4 * this.#deadAfterMs + bytesInFlight
+  }
+
   /** Returns the length of the silence once that means death. */
   tick(elapsedMs: number, bytesRead: number): number | undefined {
     if (bytesRead !== this.#bytesRead) this.#allowedMs = this.#deadAfterMs

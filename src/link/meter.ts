@@ -33,6 +33,12 @@ export interface Sample {
   readonly ackGapMs: number
 }
 
+/** Bytes that all passed the path's narrowest place, and whose acknowledgement came within `spanMs` of the first. */
+interface Burst {
+  readonly bytes: number
+  readonly spanMs: number
+}
+
 /** Estimates a path's delay and rate from its acknowledgements. */
 export class Meter {
   /** The round trip with no queue. */
@@ -43,36 +49,34 @@ export class Meter {
   jitterMs = 0
   /** The most that was ever in flight and arrived. No estimate is trusted far beyond it. */
   provenBytes = 0
-  /** Samples that could show the rate, since it was last lowered. */
-  rateSamples = 0
-  #rate = 0
+  /** What the latest sample alone shows of the rate. */
+  lastRate = 0
   /** The rate was shown by a standing queue. Otherwise it is a lower bound. */
-  #isLimit = false
+  isLimit = false
+  #delivered = 0
+  /** The quickest so far. It is kept as it was, since a better `idleMs` changes what it shows. */
+  #burst?: Burst
   #isInDoubt = false
   #idleSince = 0
   #recentLeastMs = Infinity
   #congestion?: { since: number, samples: number, rate: number }
 
   get rate(): number {
-    if (this.isLan) return Math.max(this.#rate, LAN_RATE)
-    return this.#rate === 0 ? FIRST_RATE : Math.max(this.#rate, LEAST_RATE)
+    const measured = Math.max(this.#delivered, this.#rateOf(this.#burst))
+    if (this.isLan) return Math.max(measured, LAN_RATE)
+    return Math.max(measured, this.isMeasured ? LEAST_RATE : FIRST_RATE)
+  }
+
+  get isMeasured(): boolean {
+    return this.isLimit || this.#burst !== undefined
   }
 
   get isLan(): boolean {
-    return this.idleMs < LAN_MS && !this.#isLimit
+    return this.idleMs < LAN_MS && !this.isLimit
   }
 
   get isSlow(): boolean {
     return this.rate < SLOW_RATE
-  }
-
-  /** Whether `rate` rests on a sample. On a fast path it is a lower bound. */
-  get isMeasured(): boolean {
-    return this.#rate > 0
-  }
-
-  get isLimit(): boolean {
-    return this.#isLimit
   }
 
   /** A typical round trip, or a guess before the first. */
@@ -80,7 +84,7 @@ export class Meter {
     return this.idleMs === Infinity ? 300 : this.idleMs + this.jitterMs
   }
 
-  /** Whether `idleMs` is so old that the window should narrow until an empty path has been timed. */
+  /** Whether `idleMs` is so old that the path should be emptied and timed. */
   isIdleOld(time: number): boolean {
     // What looked like a standing queue may be a longer way, as after a handover.
     return time - this.#idleSince > (this.#isInDoubt ? DOUBT_MS : Math.max(MEMORY_MS, 50 * this.idleMs))
@@ -96,46 +100,56 @@ export class Meter {
   add(sample: Sample, targetMs: number, isFull: boolean): void {
     const { time, roundTripMs, flightBytes } = sample
     const isQuiet = flightBytes < SAMPLE_BYTES
+    // A sample that is itself clearly the shortest round trip has nothing to be compared with.
+    const isComparable = roundTripMs > this.idleMs - 2 * NOISE_MS
     this.lastMs = roundTripMs
     this.provenBytes = Math.max(this.provenBytes, flightBytes)
     this.#recentLeastMs = Math.min(this.#recentLeastMs, roundTripMs)
     // With more in flight, the path's own queue would pass for distance.
-    if (roundTripMs <= this.idleMs || (this.isIdleOld(time) && (isQuiet || !(isFull || this.#isInDoubt)))) {
-      this.idleMs = Math.min(roundTripMs, isFull || this.#isInDoubt ? Infinity : this.#recentLeastMs)
-      this.#isInDoubt = false
-      this.#idleSince = time
+    const needsQuiet = isFull || this.#isInDoubt
+    if (roundTripMs <= this.idleMs || (this.isIdleOld(time) && (isQuiet || !needsQuiet))) {
+      const idleMs = needsQuiet ? roundTripMs : Math.min(roundTripMs, this.#recentLeastMs)
+      if (idleMs > this.idleMs && this.#burst !== undefined) {
+        this.#burst = { ...this.#burst, spanMs: this.#burst.spanMs + idleMs - this.idleMs }
+      }
+      this.idleMs = idleMs
       this.#recentLeastMs = Infinity
+      this.keepIdle(time)
     }
+    if (!isQuiet) return this.#addRate(sample, targetMs, isComparable)
     // The cap keeps one outage from passing for lasting jitter.
-    if (isQuiet) this.jitterMs += (Math.min(roundTripMs - this.idleMs, 4 * this.jitterMs + 100) - this.jitterMs) / 4
-    else this.#addRate(sample, targetMs)
+    this.jitterMs += (Math.min(roundTripMs - this.idleMs, 4 * this.jitterMs + 100) - this.jitterMs) / 4
   }
 
-  #addRate({ time, bytes, roundTripMs, flightBytes, flightMs, ackGapMs }: Sample, targetMs: number): void {
-    const queuedMs = roundTripMs - this.idleMs
+  #addRate(sample: Sample, targetMs: number, isComparable: boolean): void {
+    const { time, bytes, roundTripMs, flightBytes, flightMs, ackGapMs } = sample
+    const before = this.rate
     const delivered = flightBytes / Math.max(ackGapMs, flightMs, NOISE_MS)
+    const flight = { bytes: flightBytes, spanMs: flightMs + roundTripMs }
+    this.#delivered = Math.max(this.#delivered, delivered)
+    this.lastRate = Math.max(delivered, this.#rateOf(flight))
     if (roundTripMs > targetMs + CONGESTED_QUEUE_MS) {
       const congestion = this.#congestion ??= { since: time, samples: 0, rate: 0 }
-      congestion.rate = Math.max(congestion.rate, delivered, flightBytes / (flightMs + queuedMs))
-      if (++congestion.samples < 3 || time - congestion.since < CONGESTED_MS) return this.#raise(delivered)
-      this.#rate = congestion.rate
-      this.#isLimit = this.#isInDoubt = true
-      this.rateSamples = 0
-      this.#congestion = undefined
+      congestion.rate = Math.max(congestion.rate, this.lastRate)
+      if (++congestion.samples < 3 || time - congestion.since < CONGESTED_MS) return
+      this.#delivered = congestion.rate
+      this.isLimit = this.#isInDoubt = true
+      this.#congestion = this.#burst = undefined
       return
     }
     this.#congestion = undefined
-    // These bytes passed the narrowest place within the time that the round trip was longer than an empty one.
-    const burst = (flightBytes - SMALLEST_PACKET) / (flightMs + queuedMs + NOISE_MS)
-    const alone = bytes < SAMPLE_BYTES ? 0 : (bytes - SMALLEST_PACKET) / (queuedMs + NOISE_MS)
-    if (bytes >= SAMPLE_BYTES) this.rateSamples++
-    // A sample that is itself the shortest round trip has nothing to be compared with.
-    if (queuedMs > 0) this.#raise(Math.max(delivered, burst, alone))
-    else this.#raise(delivered)
+    const bursts = !isComparable ? [] : bytes < SAMPLE_BYTES ? [flight] : [flight, { bytes, spanMs: roundTripMs }]
+    for (const burst of bursts) {
+      // A lone write that only just looks quicker is more likely to have met a shorter queue on the way back.
+      const margin = this.isLimit ? 2 : 1
+      if (this.#rateOf(burst) > margin * Math.max(this.#rateOf(this.#burst), this.isLimit ? before : 0)) this.#burst = burst
+    }
+    if (this.rate > 2 * before) this.isLimit = false
   }
 
-  #raise(rate: number): void {
-    if (rate > 2 * this.#rate) this.#isLimit = false
-    if (rate > this.#rate) this.#rate = rate
+  /** Its bytes crossed within the time that their round trip was longer than an empty one. */
+  #rateOf(burst: Burst | undefined): number {
+    if (burst === undefined) return 0
+    return (burst.bytes - SMALLEST_PACKET) / (Math.max(0, burst.spanMs - this.idleMs) + NOISE_MS + Math.min(this.jitterMs, 5))
   }
 }

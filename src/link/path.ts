@@ -9,7 +9,7 @@ import { FRAMING_2 } from './framing.ts'
 import type { Remote } from './handshake.ts'
 import { Heartbeat } from './heartbeat.ts'
 import { Lane } from './lanes.ts'
-import { type Meter, SAMPLE_BYTES } from './meter.ts'
+import type { Meter } from './meter.ts'
 import { RateProbe } from './rate-probe.ts'
 import { SegmentReader } from './segment-reader.ts'
 import { SegmentWriter } from './segment-writer.ts'
@@ -204,10 +204,11 @@ export class Path {
     const { heartbeat, window } = this
     const deadMs = heartbeat.tick(elapsedMs, this.#bytesRead)
     if (deadMs !== undefined) return this.close(new PinetError('PEER_LOST', `The link was silent for ${Math.round(deadMs)} ms.`))
+    if (heartbeat.isUnanswered(window.inFlight)) return this.close(new PinetError('PEER_LOST', 'The neighbour answers nothing.'))
     const isWatched = this.#owner.hasAlternative
     if (heartbeat.shouldAsk(isWatched) || (window.isEmptying && !heartbeat.isWaiting)) this.ping()
     else if (heartbeat.isKeepaliveDue(now())) this.#keepAlive()
-    else if (window.inFlight < SAMPLE_BYTES || !heartbeat.isWaiting) this.#probeRate()
+    else this.#probeRate()
   }
 
   /** Tells the neighbour why, after whatever can still leave at once. */
@@ -290,11 +291,18 @@ export class Path {
 
   #probeRate(): void {
     if (this.remote.version === 1 || this.meter.lastMs === undefined || this.heartbeat.isWaiting) return
+    if (this.queuedBytes > 0 || this.#in.isMidFrame(Lane.Records)) return
     const size = this.probe.next()
+    if (size === undefined) return
+    // An empty write goes first, to compare with.
+    this.ping()
+    this.flush()
     for (let left = size; left > 0; left -= LARGEST_PADDING) {
       this.#signal({ type: Signal.Padding, bytes: Math.min(left, LARGEST_PADDING) })
     }
-    if (size > 0) this.ping()
+    this.ping()
+    this.flush()
+    this.probe.sent(this.window.sent)
   }
 
   #onData(bytes: Uint8Array): void {
@@ -342,10 +350,11 @@ export class Path {
   #confirm(total: number, heldMs: number): void {
     if (total <= this.window.confirmed) return
     this.window.confirm(total, heldMs)
+    this.probe.confirmed(total)
     this.heartbeat.acknowledged(total >= this.#askedUpTo, total === this.window.sent)
     while ((this.#unconfirmed.at(0)?.streamEnd ?? Infinity) <= total) this.#unconfirmed.shift()
     if (this.window.isEmptying && !this.heartbeat.isWaiting) this.ping()
-    else if (this.window.inFlight < SAMPLE_BYTES && !this.meter.isLan) this.#probeRate()
+    else if (!this.probe.isDone) this.#probeRate()
     this.flushSoon()
   }
 

@@ -1,59 +1,72 @@
 import { KiB } from '../base/limits.ts'
 import { now } from '../base/time.ts'
-import { type Meter, SAMPLE_BYTES } from './meter.ts'
+import type { Meter } from './meter.ts'
 
 /** Each size is tried only if the one before crossed too quickly to be timed, so a radio pays for just the first. */
-const SIZES = [SAMPLE_BYTES, 4 * KiB, 32 * KiB]
-const TIMEABLE_MS = 8
+const STEPS = [{ bytes: 170, times: 2 }, { bytes: 4 * KiB, times: 1 }, { bytes: 32 * KiB, times: 1 }]
+const TIMEABLE_MS = 10
 /** Under this round trip, a window grows quickly enough with no help from the largest probe. */
 const FAR_MS = 100
 /** One slow sample may be a busy process. */
-const SAMPLES = 2
+const MOST_SLOW = 2
 /** A slow path rarely has a round trip under this, so a low rate there is checked again now and then. */
 const NEAR_MS = 40
 const RECHECK_MS = 5000
 
-/** Decides what padding to send on a quiet path, until its rate is known. Real traffic serves just as well. */
+type State =
+  | { is: 'probing', step: number, quick: number, slow: number }
+  /** A probe has left, and ends at this offset of the stream. */
+  | { is: 'waiting', step: number, quick: number, slow: number, sentAt: number, end: number }
+  | { is: 'done', at: number }
+
+const FIRST: State = { is: 'probing', step: 0, quick: 0, slow: 0 }
+
+/** Decides what padding to send on a quiet path, in growing sizes, until its rate is known. */
 export class RateProbe {
   readonly #meter: Meter
-  #from = 0
-  #sent = 0
-  #largest = 0
-  #sentAt = 0
+  #state: State = FIRST
 
   constructor(meter: Meter) {
     this.#meter = meter
   }
 
   get isDone(): boolean {
-    return this.#size() === 0
-  }
-
-  /** The bytes to send now, or 0. */
-  next(): number {
-    const { idleMs, isSlow, isLimit } = this.#meter
-    if (idleMs < NEAR_MS && isSlow && !isLimit && now() - this.#sentAt > RECHECK_MS) this.restart()
-    const size = this.#size()
-    if (size === 0) return 0
-    this.#sent++
-    this.#sentAt = now()
-    this.#largest = Math.max(this.#largest, size)
-    return size
+    return this.#state.is === 'done'
   }
 
   restart(): void {
-    this.#from = this.#meter.rateSamples
-    this.#sent = this.#largest = 0
+    this.#state = FIRST
   }
 
-  #size(): number {
-    const { rate, rateSamples, idleMs, isLan } = this.#meter
-    if (isLan || this.#sent >= 2 * SIZES.length) return 0
-    if (rateSamples < this.#from) this.restart()
-    const sizes = idleMs < FAR_MS ? SIZES.slice(0, -1) : SIZES
-    const wanted = sizes.find((size, i) => size / rate >= TIMEABLE_MS || i === sizes.length - 1) ?? 0
-    const size = Math.min(wanted, sizes.find((one) => one > this.#largest) ?? wanted)
-    const isNew = size > Math.max(SAMPLE_BYTES, this.#largest)
-    return isNew || rateSamples - this.#from < SAMPLES ? size : 0
+  /** Gives the bytes of padding to send, if any are due. */
+  next(): number | undefined {
+    const { idleMs, isSlow, isLimit, isLan } = this.#meter
+    const state = this.#state
+    if (state.is === 'done') {
+      if (idleMs < NEAR_MS && isSlow && !isLimit && now() - state.at > RECHECK_MS) this.restart()
+      return undefined
+    }
+    if (isLan) return this.#finish()
+    if (state.is === 'waiting') return undefined
+    const step = state.step < STEPS.length - (idleMs < FAR_MS ? 1 : 0) ? STEPS[state.step] : undefined
+    // Only the smallest is cheap enough to try twice.
+    if (step === undefined || state.slow >= (state.step === 0 ? MOST_SLOW : 1)) return this.#finish()
+    return step.bytes
+  }
+
+  sent(end: number): void {
+    if (this.#state.is === 'probing') this.#state = { ...this.#state, is: 'waiting', sentAt: now(), end }
+  }
+
+  confirmed(total: number): void {
+    if (this.#state.is !== 'waiting' || total < this.#state.end) return
+    const { step, quick, slow, sentAt } = this.#state
+    if (now() - sentAt - this.#meter.idleMs >= TIMEABLE_MS) this.#state = { is: 'probing', step, quick, slow: slow + 1 }
+    else if (quick + 1 === STEPS[step]?.times) this.#state = { is: 'probing', step: step + 1, quick: 0, slow: 0 }
+    else this.#state = { is: 'probing', step, quick: quick + 1, slow }
+  }
+
+  #finish(): undefined {
+    this.#state = { is: 'done', at: now() }
   }
 }

@@ -9,6 +9,8 @@ const FIRST = 1500
 const LARGEST = 16 * MiB
 /** On a fast path, delay comes from the two processes more than from the path, and must not narrow it below this. */
 const FAST_FLOOR = 32 * KiB
+/** On any path it holds what the measured rate carries in this time. */
+const FLOOR_MS = 25
 /** What encryption and framing add to each write. */
 const WRITE_OVERHEAD = 22
 /** The queue that the window allows is as long as the round trip, up to this, and then a margin. */
@@ -117,7 +119,7 @@ export class Window {
     const before = this.#wireConfirmed
     this.#wireConfirmed = total === this.sent ? this.#wireSent : write?.wireEnd ?? before
     const time = now() - heldMs
-    if (write?.end === total && time > write.time) this.#adjust(write, time, this.#wireConfirmed - before)
+    if (write?.end === total && time >= write.time) this.#adjust(write, time, this.#wireConfirmed - before)
     this.#lastAckAt = time
   }
 
@@ -134,15 +136,20 @@ export class Window {
     else if (--this.#emptying === 0) meter.keepIdle(time)
 
     const targetMs = this.#targetMs(slack)
-    const fitting = flightBytes * targetMs / roundTripMs
+    const isLate = roundTripMs > targetMs
+    // A first flight is all queue, so it is judged by the rate that it showed and not by its round trip.
+    const fitting = targetMs * Math.max(flightBytes / roundTripMs, isLate && !meter.isLan && isFull ? meter.lastRate : 0)
     let size = this.#size
-    if (roundTripMs > targetMs) size = isFull || meter.isLimit ? Math.min(size, Math.max(fitting, meter.isLimit ? meter.rate * targetMs : 0)) : size
+    if (isLate && meter.isLimit) size = Math.min(size, Math.max(fitting, meter.rate * targetMs))
+    else if (isLate && isFull) size = Math.min(size, fitting)
     else if (isFull && roundTripMs < (3 * meter.idleMs + targetMs) / 4) size += gained
     else if (isFull) size = Math.min(size + gained / 2, Math.max(size, fitting))
-    const floor = Math.min(FAST_FLOOR, meter.rate * Math.max(targetMs, 25), meter.isLan ? Infinity : 4 * meter.provenBytes)
+
+    const trusted = meter.isLan ? Infinity : 4 * meter.provenBytes
+    const floor = Math.min(FAST_FLOOR, meter.rate * Math.max(targetMs, FLOOR_MS), trusted)
     this.#size = Math.floor(Math.min(LARGEST, Math.max(SMALLEST, floor, size)))
-    const carried = roundTripMs > targetMs && flightBytes > this.#size ? fitting : meter.rate * targetMs
-    this.#bulkSize = meter.isLan ? 0 : Math.floor(Math.min(LARGEST, carried, 64 * meter.provenBytes))
+    const carried = isLate && flightBytes > this.#size ? fitting : meter.rate * targetMs
+    this.#bulkSize = meter.isLan ? 0 : Math.floor(Math.min(LARGEST, carried, 64 * trusted))
   }
 
   #targetMs(slack: number): number {
