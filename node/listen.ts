@@ -1,7 +1,7 @@
 import { isIP } from 'node:net'
 import type { TlsOptions } from '../src/api/options.ts'
 import { invalid, messageOf, PinetError } from '../src/base/errors.ts'
-import { type Address, addressOf, formatUrl, isLoopback, isWildcard, parseAddress } from '../src/link/index.ts'
+import { type Address, addressOf, formatUrl, isLoopback, isWildcard, parseAddress } from '../src/transport/index.ts'
 import type { Settings } from '../src/peer/settings.ts'
 import type { Stack } from '../src/stack/index.ts'
 import { readInterfaces } from './interfaces.ts'

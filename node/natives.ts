@@ -3,7 +3,7 @@ import { readFileSync, readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { deflateRawSync, inflateRawSync } from 'node:zlib'
 import type { PrivateKey } from '@libp2p/interface'
-import type { Compression } from '../src/link/index.ts'
+import type { Compression } from '../src/transport/index.ts'
 import { publicKeyOf, type Signer } from '../src/delivery/index.ts'
 
 /** What Node does faster, or knows better, than the portable code. */

@@ -4,7 +4,7 @@ import { createServer as createSecureServer } from 'node:https'
 import type { AddressInfo, Socket } from 'node:net'
 import { WebSocket } from 'ws'
 import type { TlsOptions } from '../src/api/options.ts'
-import { formatUrl, parseAddress } from '../src/link/index.ts'
+import { formatUrl, parseAddress } from '../src/transport/index.ts'
 import type { PipeKind } from '../src/stack/pipe.ts'
 import { acceptUpgrades, pipeOf, SOCKET_OPTIONS } from './websocket/pipe.ts'
 

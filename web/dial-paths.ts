@@ -1,5 +1,5 @@
 import { now } from '../src/base/time.ts'
-import { type Address, formatUrl, freshPath } from '../src/link/index.ts'
+import { type Address, formatUrl, freshPath } from '../src/transport/index.ts'
 
 /** Firefox waits up to 400 ms after a failure, 1.5 times as long after each further one, and a minute at most. */
 const FIRST_DELAY_MS = 400

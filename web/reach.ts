@@ -1,5 +1,5 @@
 import { invalid } from '../src/base/errors.ts'
-import { type Address, isLoopback } from '../src/link/index.ts'
+import { type Address, isLoopback } from '../src/transport/index.ts'
 
 /** What a page may dial, and why a dial may have failed: a browser itself tells a script nothing. */
 

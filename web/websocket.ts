@@ -1,6 +1,7 @@
 import { messageOf, PinetError } from '../src/base/errors.ts'
 import { nextTurn } from '../src/base/turn.ts'
-import { type Address, explainDialFailure } from '../src/link/index.ts'
+import { explainDialFailure } from '../src/link/index.ts'
+import type { Address } from '../src/transport/index.ts'
 import type { Pipe, PipeKind } from '../src/stack/pipe.ts'
 import { DialPaths } from './dial-paths.ts'
 import { BLOCKED_BY_POLICY, isMixedContent, MIXED_CONTENT } from './reach.ts'

@@ -5,7 +5,7 @@ import { connect } from 'node:net'
 import { type Duplex, pipeline } from 'node:stream'
 import { createWebSocketStream, WebSocket, WebSocketServer } from 'ws'
 import type { TlsOptions } from '../../src/api/options.ts'
-import { type Address, formatUrl } from '../../src/link/index.ts'
+import { type Address, formatUrl } from '../../src/transport/index.ts'
 import { LARGEST_CHUNK } from '../../src/stack/pipe.ts'
 
 const SOCKET_OPTIONS = { perMessageDeflate: false, maxPayload: LARGEST_CHUNK }

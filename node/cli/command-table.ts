@@ -47,15 +47,15 @@ const TABLE: Record<string, Command> = {
     operands: '',
     summary: 'Make an invite that lets a guest do only some things',
     details: `Needs the secret, but no connection. ${PATTERNS}`,
-    flags: [...RIGHTS, 'secret-file', 'network'],
-    examples: ['invite --read speed --subscribe \'motor.**\' > spectator.invite'],
+    flags: [...RIGHTS, 'spectator', 'secret-file', 'network'],
+    examples: ['invite --read speed --subscribe \'motor.**\' > guest.invite'],
     load: async () => (await import('./commands/invite.ts')).invite
   },
   revoke: {
     operands: '<file>',
     summary: 'Shut out the guests who hold the invite in a file',
     flags: REQUEST.filter((flag) => flag !== 'invite-file'),
-    examples: ['revoke spectator.invite'],
+    examples: ['revoke guest.invite'],
     load: async () => (await import('./commands/invite.ts')).revoke
   },
   peers: {

@@ -58,6 +58,7 @@ const TABLE = {
   hub: { help: 'Mark this peer as a hub' },
 
   call: { value: 'pattern', repeats: true, help: 'Handlers that the other side may call' },
+  spectator: { help: 'Only the member that a guest is attached to knows it, as suits a crowd' },
   publish: { value: 'pattern', repeats: true, help: 'Topics that it may publish' },
   subscribe: { value: 'pattern', repeats: true, help: 'Topics that it may subscribe to' },
   read: { value: 'pattern', repeats: true, help: 'Variables that it may get and watch' },

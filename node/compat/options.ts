@@ -1,13 +1,7 @@
 import { checkFlag, checkKeys, checkList } from '../../src/base/arguments.ts'
 import { invalid } from '../../src/base/errors.ts'
-import {
-  type Address,
-  checkPermissions,
-  formatUrl,
-  isLoopback,
-  parseAddress,
-  type Permissions
-} from '../../src/link/index.ts'
+import { checkPermissions, type Permissions } from '../../src/link/index.ts'
+import { type Address, formatUrl, isLoopback, parseAddress } from '../../src/transport/index.ts'
 import { bindable } from '../listen.ts'
 import type { Endpoint, Settings } from './protocol.ts'
 

@@ -2,7 +2,8 @@ import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
 import { PinetError } from '../../src/base/errors.ts'
 import { after, now } from '../../src/base/time.ts'
-import { type Address, explainDialFailure, redialAfter, STABLE_MS } from '../../src/link/index.ts'
+import { explainDialFailure, redialAfter, STABLE_MS } from '../../src/link/index.ts'
+import type { Address } from '../../src/transport/index.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 
 const LASTING = ['INVALID', 'DUPLICATE', 'WRONG_NETWORK']

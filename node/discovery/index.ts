@@ -2,7 +2,7 @@ import cluster from 'node:cluster'
 import type { PeerOptions } from '../../src/api/options.ts'
 import { checkCount } from '../../src/base/arguments.ts'
 import { invalid, PinetError, quote } from '../../src/base/errors.ts'
-import { type Address, isLoopback, parseAddress } from '../../src/link/index.ts'
+import { type Address, isLoopback, parseAddress } from '../../src/transport/index.ts'
 import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
 import type { Settings } from '../../src/peer/settings.ts'
 

@@ -4,7 +4,7 @@ import { CODE_P2P, multiaddr } from '@multiformats/multiaddr'
 import type { ResponsePacket } from 'multicast-dns'
 import { PinetError } from '../../src/base/errors.ts'
 import { now } from '../../src/base/time.ts'
-import { type Address, addressOf, isLoopback, parseAddress } from '../../src/link/index.ts'
+import { type Address, addressOf, isLoopback, parseAddress } from '../../src/transport/index.ts'
 import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
 import { Multicast } from './multicast.ts'
 

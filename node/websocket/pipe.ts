@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { type WebSocket, WebSocketServer } from 'ws'
 import { MiB } from '../../src/base/limits.ts'
-import { formatUrl, parseAddress } from '../../src/link/index.ts'
+import { formatUrl, parseAddress } from '../../src/transport/index.ts'
 import { LARGEST_CHUNK, type Pipe } from '../../src/stack/pipe.ts'
 
 /** Ciphertext does not compress, and a stranger must not be able to fill memory with one message or with pongs. */

@@ -1,12 +1,12 @@
 /** What every entry exports beside its `createPeer`. */
 export { type ErrorCode, PinetError } from '../base/errors.ts'
 export type { Limits } from '../base/limits.ts'
-export type { Permissions } from '../link/permissions.ts'
 export type { MeshTypes, PeerFilter, PeerInfo, RequestOptions, Subscription } from './common.ts'
 export type { Dht, DhtEvent, DhtJoinOptions, DhtKey, DhtLookup, RingMember, RingView } from './dht.ts'
 export type { HistoryOptions, HistoryPoint, VariableDescription } from './history.ts'
 export type { Logger, PeerOptions } from './options.ts'
 export type { LinkInfo, PathInfo, Peer, PeerDetails, PeerEvents, Stats, Status } from './peer.ts'
+export type { Permissions } from './permissions.ts'
 export type { IncomingCall, OutgoingCall, Plugin } from './plugin.ts'
 export type { CallContext, CallOptions, CallResult, Handler, Remote, StreamOptions } from './rpc.ts'
 export type { MapChange, SharedMap, SharedMapOptions } from './shared-map.ts'

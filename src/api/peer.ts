@@ -1,5 +1,4 @@
 import type { ErrorCode, PinetError } from '../base/errors.ts'
-import type { Permissions } from '../link/permissions.ts'
 import type {
   Fitting,
   MeshTypes,
@@ -14,6 +13,7 @@ import type {
   ValueIn
 } from './common.ts'
 import type { Dht } from './dht.ts'
+import type { Permissions } from './permissions.ts'
 import type { Plugin } from './plugin.ts'
 import type { Api, CallOptions, CallResult, Handler, HandlerOptions, Remote, StreamOptions } from './rpc.ts'
 import type { SharedMap, SharedMapOptions } from './shared-map.ts'
@@ -69,7 +69,7 @@ export interface Stats {
   bytesReceived: number
   /** Bytes that wait on links now. */
   bytesQueued: number
-  /** Roughly the bytes that this peer has sent and that others, absent ones too, have yet to confirm. 0 when all has arrived. */
+  /** Roughly the bytes that other peers, absent ones too, have yet to confirm. 0 when all has arrived. */
   bytesUnconfirmed: number
   /** Packets passed on for other peers, and ones that had no route or no room, which their origin sends again. */
   packetsForwarded: number

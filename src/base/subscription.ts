@@ -11,7 +11,7 @@ export class SubscriptionHandle<Item> {
   mailbox?: Mailbox<Item>
   isOpen = true
 
-  /** `confirm` resolves when the mesh knows of it. `onClose` runs once. `read` may change each item as it is taken out. */
+  /** `confirm` resolves when the mesh knows of it. `onClose` runs once. `read` may change each item that is read. */
   constructor(
     confirm: () => Promise<unknown>,
     buffered: boolean,

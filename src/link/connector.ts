@@ -2,8 +2,16 @@ import type { Connection as Inbound, Stream } from '@libp2p/interface'
 import { PinetError, stopped } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
 import { after, atMost } from '../base/time.ts'
-import { abortQuietly, BufferedPipe, type Connection, type Network, pipeOfStream } from '../transport/index.ts'
-import { type Address, addressOf, formatUrl } from './address.ts'
+import {
+  abortQuietly,
+  type Address,
+  addressOf,
+  BufferedPipe,
+  type Connection,
+  formatUrl,
+  type Network,
+  pipeOfStream
+} from '../transport/index.ts'
 import { explainDialFailure, ownIdentity } from './dial-errors.ts'
 import { type DialOptions, Handshake, type Local, type Remote } from './handshake.ts'
 import type { Carrier } from './path.ts'
@@ -40,7 +48,8 @@ export class Connector {
     await libp2p.handle?.(PROTOCOL, onStream, { runOnLimitedConnection: true, maxInboundStreams: 2 })
     if (guard === undefined) return
     libp2p.addEventListener?.('connection:open', ({ detail: connection }) => {
-      if (connection.direction === 'inbound' && guard.of(connection)?.direct !== undefined) void this.#accept(connection)
+      const isDirect = guard.of(connection)?.direct !== undefined
+      if (connection.direction === 'inbound' && isDirect) void this.#accept(connection)
     })
   }
 

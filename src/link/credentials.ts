@@ -70,7 +70,8 @@ export class MeshKeys {
 
   invite(permissions: Permissions, spectator = false): string {
     const codec = new Codec()
-    const grant = codec.encode([randomBytes(12), this.#network, checkPermissions(permissions), ...spectator ? [true] : []])
+    const fields = [randomBytes(12), this.#network, checkPermissions(permissions)]
+    const grant = codec.encode(spectator ? [...fields, true] : fields)
     if (grant.length > LARGEST_GRANT) {
       throw new PinetError('TOO_LARGE', `The permissions take more than ${LARGEST_GRANT} bytes. Use wildcards.`)
     }
@@ -86,9 +87,9 @@ export function prove(key: Uint8Array, purpose: string, data: Uint8Array = new U
 
 export function parseGrant(bytes: Uint8Array): Grant {
   const fields = new Codec().decode(bytes)
-  const [id, network, permissions, spectator] = isArray(fields) ? fields : []
+  const [id, network, rights, flag] = isArray(fields) ? fields : []
   if (!isBytes(id, 12) || typeof network !== 'string') throw malformed('a bad grant')
-  return { id: bytesToHex(id), network, permissions: checkPermissions(permissions), spectator: spectator === true, bytes }
+  return { id: bytesToHex(id), network, permissions: checkPermissions(rights), spectator: flag === true, bytes }
 }
 
 export function parseInvite(input: unknown): Invite {

@@ -1,5 +1,5 @@
 import { messageOf, PinetError } from '../base/errors.ts'
-import type { Address } from './address.ts'
+import type { Address } from '../transport/index.ts'
 
 export const CLONE_CURE =
   'If its `dataDir` was copied, as on a cloned SD card, delete the identity file in one of the two.'

@@ -3,7 +3,7 @@ import { Emitter } from '../base/emitter.ts'
 import { type PinetError, toPinetError } from '../base/errors.ts'
 import type { Reporter } from '../base/reporter.ts'
 import { after, now, type Timer } from '../base/time.ts'
-import type { Address } from './address.ts'
+import type { Address } from '../transport/index.ts'
 import { DialledSelf } from './dial-errors.ts'
 import type { Motive } from './handshake.ts'
 import type { Link } from './link.ts'
@@ -127,9 +127,10 @@ export class Dialer {
     try {
       const { address, dropped: { signal } } = target
       const dialled = await this.#links.dial(address, { motive, standby: address.standby }, signal)
+      const { path } = dialled
       const link = await this.#prepared(dialled.link)
-      Object.assign(target, { path: dialled.path, boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
-      if (this.#linkOf(target) === undefined) throw dialled.path.reason
+      Object.assign(target, { path, boot: link.remote.boot, linkedAt: now(), kept: true, error: undefined })
+      if (this.#linkOf(target) === undefined) throw path.reason
       return link
     } catch (thrown) {
       const error = toPinetError(thrown, 'UNREACHABLE')

@@ -44,8 +44,8 @@ export class Failover {
     for (const path of paths) this.#review(path, active, time)
     let best = active
     for (const path of paths) {
-      if (best === undefined || this.#rank(path) < this.#rank(best)) best = path
-      else if (this.#rank(path) === this.#rank(best) && this.isUsable(path) && isBetter(path, best, best === active)) best = path
+      const lead = best === undefined ? 1 : this.#rank(best) - this.#rank(path)
+      if (lead > 0 || (lead === 0 && this.isUsable(path) && isBetter(path, best ?? path, best === active))) best = path
     }
     return best
   }

@@ -132,7 +132,8 @@ export class Handshake {
     const grant = isBytes(claim.grant) ? claim.grant : undefined
     const proves = (key: Uint8Array): boolean => isProof(claim.proof, prove(key, 'dialler', transcript))
     if (grant !== undefined && !proves(keys.guestKey(grant))) {
-      throw new PinetError('BAD_SECRET', 'the invite was not made with this mesh\'s secret. Ask a member for a new one.')
+      const why = 'the invite was not made with this mesh\'s secret. Ask a member for a new one.'
+      throw new PinetError('BAD_SECRET', why)
     }
     if (grant === undefined && !proves(keys.memberKey)) {
       throw new PinetError('BAD_SECRET', keys.nearMisses().some(({ memberKey }) => proves(memberKey))
@@ -165,7 +166,7 @@ export class Handshake {
       boot: bootId(id, salt),
       inflates: inflates === true,
       version: typeof version === 'number' && version >= 2 ? local.version : 1,
-      deadAfterMs: typeof deadAfterMs === 'number' && deadAfterMs > 0 ? Math.max(deadAfterMs, LEAST_DEAD_AFTER_MS) : undefined,
+      deadAfterMs: typeof deadAfterMs === 'number' ? Math.max(deadAfterMs || 0, LEAST_DEAD_AFTER_MS) : undefined,
       standby: standby === true,
       automatic: motive === 'heard' || motive === 'found'
     }

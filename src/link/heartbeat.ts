@@ -37,7 +37,7 @@ export class Heartbeat {
     return this.#waitedMs > STALL_MS + 2 * (roundTripMs + Math.min(jitterMs, 100)) + 600 / rate
   }
 
-  /** Bytes come, but no answer, as when a serial line has garbled the stream. No path is slower than a byte a millisecond. */
+  /** Bytes come but no answer, as on a garbled serial line. Each byte in flight gets a millisecond more. */
   isUnanswered(bytesInFlight: number): boolean {
     return this.#waitedMs > 4 * this.#deadAfterMs + bytesInFlight
   }

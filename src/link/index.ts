@@ -1,5 +1,4 @@
 /** One neighbour, over one or more paths: admission, lanes, window, liveness and redialling. */
-export * from './address.ts'
 export { type Grant, type Invite, INVITE_PREFIX, MeshKeys, parseInvite } from './credentials.ts'
 export { CLONE_CURE, explainDialFailure } from './dial-errors.ts'
 export { PROTOCOL } from './connector.ts'
@@ -12,4 +11,3 @@ export type { Path } from './path.ts'
 export * from './permissions.ts'
 export { redialAfter, STABLE_MS } from './redial.ts'
 export { isRefusal } from './refusal.ts'
-export { abortQuietly, type Compression, type Connection, type Network } from '../transport/index.ts'

@@ -132,7 +132,7 @@ export class Link {
 
   /** Hands back the values that are under way, for another route. */
   takeBackValues(): void {
-    this.active.giveUpOn((lane) => lane === Lane.Variables)
+    this.active.unconfirmed.giveUp(Lane.Variables)
   }
 
   /** Asks for a prompt sign of life, and closes each path that gives none. */

@@ -141,8 +141,8 @@ export class Meter {
     const bursts = !isComparable ? [] : bytes < SAMPLE_BYTES ? [flight] : [flight, { bytes, spanMs: roundTripMs }]
     for (const burst of bursts) {
       // A lone write that only just looks quicker is more likely to have met a shorter queue on the way back.
-      const margin = this.isLimit ? 2 : 1
-      if (this.#rateOf(burst) > margin * Math.max(this.#rateOf(this.#burst), this.isLimit ? before : 0)) this.#burst = burst
+      const toBeat = Math.max(this.#rateOf(this.#burst), this.isLimit ? 2 * before : 0)
+      if (this.#rateOf(burst) > toBeat) this.#burst = burst
     }
     if (this.rate > 2 * before) this.isLimit = false
   }
@@ -150,6 +150,7 @@ export class Meter {
   /** Its bytes crossed within the time that their round trip was longer than an empty one. */
   #rateOf(burst: Burst | undefined): number {
     if (burst === undefined) return 0
-    return (burst.bytes - SMALLEST_PACKET) / (Math.max(0, burst.spanMs - this.idleMs) + NOISE_MS + Math.min(this.jitterMs, 5))
+    const crossingMs = Math.max(0, burst.spanMs - this.idleMs) + NOISE_MS + Math.min(this.jitterMs, 5)
+    return (burst.bytes - SMALLEST_PACKET) / crossingMs
   }
 }

@@ -1,7 +1,6 @@
 import { NO_BYTES, type Writer } from '../base/bytes.ts'
 import { PinetError, toPinetError } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
-import { Queue } from '../base/queue.ts'
 import { now } from '../base/time.ts'
 import { Phase, type Turn } from '../base/turn.ts'
 import type { Compression, Guarded, Pipe } from '../transport/index.ts'
@@ -14,6 +13,7 @@ import { RateProbe } from './rate-probe.ts'
 import { SegmentReader } from './segment-reader.ts'
 import { SegmentWriter } from './segment-writer.ts'
 import { readSignal, Signal, type SignalMessage, writeSignal } from './signals.ts'
+import { UnconfirmedFrames } from './unconfirmed-frames.ts'
 import { CONFIRM_BYTES, FRAMING_1, PING_BYTES, pingFor } from './version-1.ts'
 import { Window } from './window.ts'
 
@@ -57,14 +57,6 @@ export interface PathOwner {
   onClose(path: Path, reason: PinetError, local: boolean): void
 }
 
-/** A frame that has to be sent another way if this path loses it. */
-interface Tracked {
-  readonly lane: Lane
-  readonly laneEnd: number
-  streamEnd: number
-  readonly onLost: () => void
-}
-
 /** One admitted connection to a neighbour: frames in lanes, one write a turn, acknowledgements and a heartbeat. */
 export class Path {
   readonly remote: Remote
@@ -72,6 +64,7 @@ export class Path {
   readonly window = new Window()
   readonly meter: Meter = this.window.meter
   readonly probe = new RateProbe(this.meter)
+  readonly unconfirmed = new UnconfirmedFrames()
   readonly heartbeat: Heartbeat
   readonly flushSoon: () => void
   bytesReceived = 0
@@ -83,8 +76,6 @@ export class Path {
   readonly #owner: PathOwner
   readonly #out: SegmentWriter
   readonly #in: SegmentReader
-  readonly #unwritten = new Set<Tracked>()
-  readonly #unconfirmed = new Queue<Tracked>()
   #acknowledged = 0
   #acknowledgedAt = now()
   #receivedAt = 0
@@ -159,33 +150,20 @@ export class Path {
   /** `onLost` runs if the path is closed or abandoned before the neighbour has confirmed the frame. */
   send(lane: Lane, head: Uint8Array, body?: Uint8Array, onLost?: () => void): void {
     this.#out.push(lane, head, body)
-    if (onLost !== undefined) {
-      const { taken, bytes } = this.#out.lane(lane)
-      this.#unwritten.add({ lane, laneEnd: taken + bytes, streamEnd: 0, onLost })
-    }
+    const { taken, bytes } = this.#out.lane(lane)
+    if (onLost !== undefined) this.unconfirmed.add(lane, taken + bytes, onLost)
     this.flushSoon()
   }
 
-  /** Whether a frame of this lane that has an `onLost` is still unconfirmed. */
   hasUnconfirmed(lane: Lane): boolean {
-    for (let i = this.#unconfirmed.length - 1; i >= 0; i--) if (this.#unconfirmed.at(i)?.lane === lane) return true
-    return [...this.#unwritten].some((tracked) => tracked.lane === lane)
+    return this.unconfirmed.has(lane)
   }
 
   /** Gives up all that waits or is under way, since another path takes over. */
   abandon(): void {
     this.#out.clear()
     if (this.reason === undefined) this.#signal({ type: Signal.Reset })
-    this.giveUpOn(() => true)
-  }
-
-  /** Treats the unconfirmed frames of some lanes as lost. They may still arrive. */
-  giveUpOn(isLost: (lane: Lane) => boolean): void {
-    const sent = Array.from({ length: this.#unconfirmed.length }, () => this.#unconfirmed.shift() as Tracked)
-    const lost = [...sent, ...this.#unwritten].filter(({ lane }) => isLost(lane))
-    for (const tracked of sent) if (!isLost(tracked.lane)) this.#unconfirmed.push(tracked)
-    for (const tracked of lost) this.#unwritten.delete(tracked)
-    for (const { onLost } of lost) onLost()
+    this.unconfirmed.giveUp()
   }
 
   /** Asks for an acknowledgement now. */
@@ -204,7 +182,7 @@ export class Path {
     const { heartbeat, window } = this
     const deadMs = heartbeat.tick(elapsedMs, this.#bytesRead)
     if (deadMs !== undefined) return this.close(new PinetError('PEER_LOST', `The link was silent for ${Math.round(deadMs)} ms.`))
-    if (heartbeat.isUnanswered(window.inFlight)) return this.close(new PinetError('PEER_LOST', 'The neighbour answers nothing.'))
+    if (heartbeat.isUnanswered(window.inFlight)) return this.close(new PinetError('PEER_LOST', 'It answers nothing.'))
     const isWatched = this.#owner.hasAlternative
     if (heartbeat.shouldAsk(isWatched) || (window.isEmptying && !heartbeat.isWaiting)) this.ping()
     else if (heartbeat.isKeepaliveDue(now())) this.#keepAlive()
@@ -235,7 +213,7 @@ export class Path {
         this.heartbeat.wrote(time, hasData, this.#appendAsk(hasData, time))
         this.window.wrote(out.length, out.hasLargePayload, time)
         totals.bytesSent += out.length
-        if (this.#unwritten.size > 0) this.#noteWritten()
+        this.unconfirmed.noteWritten(this.window.sent, out)
         this.#needsDrain = !this.carrier.pipe.write(scratch.subarray(0, out.length))
       }
       // It may have to drop values that are waiting.
@@ -248,7 +226,8 @@ export class Path {
   #appendAck(time: number): void {
     const bytes = this.bytesReceived - this.#acknowledged
     const { version } = this.remote
-    const isOverdue = bytes >= PIGGYBACK_BYTES || (bytes > 0 && time - this.#acknowledgedAt > this.heartbeat.keepaliveMs)
+    const isOld = bytes > 0 && time - this.#acknowledgedAt > this.heartbeat.keepaliveMs
+    const isOverdue = bytes >= PIGGYBACK_BYTES || isOld
     if (!this.#mustAck && !(isOverdue && version === 2)) return
     // The time that a request for an acknowledgement waited in this process is part of the queue that it measures.
     const heldMs = time - this.#receivedAt < 50 && this.#mustAck ? 0 : time - this.#receivedAt
@@ -272,15 +251,6 @@ export class Path {
     this.#askedUpTo = window.sent + this.#out.length
     this.#mustAsk = false
     return true
-  }
-
-  #noteWritten(): void {
-    for (const tracked of this.#unwritten) {
-      if (this.#out.lane(tracked.lane).written < tracked.laneEnd) continue
-      tracked.streamEnd = this.window.sent
-      this.#unwritten.delete(tracked)
-      this.#unconfirmed.push(tracked)
-    }
   }
 
   #keepAlive(): void {
@@ -352,7 +322,7 @@ export class Path {
     this.window.confirm(total, heldMs)
     this.probe.confirmed(total)
     this.heartbeat.acknowledged(total >= this.#askedUpTo, total === this.window.sent)
-    while ((this.#unconfirmed.at(0)?.streamEnd ?? Infinity) <= total) this.#unconfirmed.shift()
+    this.unconfirmed.confirm(total)
     if (this.window.isEmptying && !this.heartbeat.isWaiting) this.ping()
     else if (!this.probe.isDone) this.#probeRate()
     this.flushSoon()

@@ -1,21 +1,10 @@
+import type { Permissions } from '../api/permissions.ts'
 import { checkKeys, checkList } from '../base/arguments.ts'
 import { PinetError, quote } from '../base/errors.ts'
 import { DEFAULT_LIMITS } from '../base/limits.ts'
 import { checkPattern, matches, overlaps } from '../base/names.ts'
 
-/** What a guest may do, as lists of patterns. What is not listed is denied. */
-export interface Permissions {
-  /** Handlers. */
-  call?: readonly string[]
-  /** Topics. `pinet.message` stands for `broadcast`, `send` and `reply`. */
-  publish?: readonly string[]
-  /** Topics. `pinet.message` stands for receiving messages. */
-  subscribe?: readonly string[]
-  /** Variables. `pinet.dht` stands for the DHT, and `pinet.map.<name>` for a shared map. */
-  read?: readonly string[]
-  /** As `read`. */
-  write?: readonly string[]
-}
+export type { Permissions }
 
 export type Right = keyof Permissions
 

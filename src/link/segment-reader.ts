@@ -97,7 +97,8 @@ export class SegmentReader {
         const header = this.#header.push(chunk[at++] as number)
         if (header < 0) continue
         const { lane, content, length } = this.#segment = this.#init.framing.unpackSegment(header)
-        if (length > LARGEST_WRITE || lane >= LANE_COUNT || content > Content.PartOfBlock) throw malformed('a bad segment')
+        const isKnown = lane < LANE_COUNT && content <= Content.PartOfBlock
+        if (length > LARGEST_WRITE || !isKnown) throw malformed('a bad segment')
         this.#left = length
       }
       const { lane, content } = this.#segment

@@ -15,6 +15,8 @@ const LARGEST_SLOW_BLOCK = 16 * KiB
 const FAST_WINDOW = 256 * KiB
 /** Segments of a lane that are sent as they are after one that did not shrink. */
 const REST_SEGMENTS = 128
+/** A frame of values is made to fit, but its last one may need a name. That is not worth a write of its own. */
+const VALUE_OVERSHOOT = 64
 
 class OutgoingLane extends LaneQueue {
   /** Bytes that were taken out together to be compressed, and have not all been written. */
@@ -126,7 +128,8 @@ export class SegmentWriter {
     // A sliver would be mostly headers, so it waits for the next acknowledgement.
     const isSliver = room <= whole / 2
     if (queue.waiting === 0) this.#init.pullValues(isSliver ? 0 : room)
-    return (!isSliver || queue.waiting <= room) && this.#add(lane, this.length + room + (lane === Lane.Variables ? 64 : 0))
+    const upTo = this.length + room + (lane === Lane.Variables ? VALUE_OVERSHOOT : 0)
+    return (!isSliver || queue.waiting <= room) && this.#add(lane, upTo)
   }
 
   /** Adds one segment, which brings the write up to `upTo` bytes at most. */

@@ -75,7 +75,7 @@ export class Window {
     return this.#emptying > 0
   }
 
-  /** How many bytes of records and calls may leave in one write. They run past the window, so that it does not delay them. */
+  /** Bytes of records and calls that may leave in one write. They run past the window, so it does not delay them. */
   get urgentRoom(): number {
     return Math.min(3 * this.#size - this.inFlight, 2 * this.writeBytesOf(this.#size))
   }
@@ -138,7 +138,8 @@ export class Window {
     const targetMs = this.#targetMs(slack)
     const isLate = roundTripMs > targetMs
     // A first flight is all queue, so it is judged by the rate that it showed and not by its round trip.
-    const fitting = targetMs * Math.max(flightBytes / roundTripMs, isLate && !meter.isLan && isFull ? meter.lastRate : 0)
+    const shown = isLate && isFull && !meter.isLan ? meter.lastRate : 0
+    const fitting = targetMs * Math.max(flightBytes / roundTripMs, shown)
     let size = this.#size
     if (isLate && meter.isLimit) size = Math.min(size, Math.max(fitting, meter.rate * targetMs))
     else if (isLate && isFull) size = Math.min(size, fitting)

@@ -1,7 +1,8 @@
 import type { Context } from '../base/context.ts'
 import { PinetError } from '../base/errors.ts'
 import { backoff, now } from '../base/time.ts'
-import type { Address, Link, Links } from '../link/index.ts'
+import type { Link, Links } from '../link/index.ts'
+import type { Address } from '../transport/index.ts'
 import type { Peers } from './peers.ts'
 
 const FIRST_RETRY_MS = 2000

@@ -15,7 +15,7 @@ export interface DuplicateNamesInit {
 
 /**
  * Watches for two sessions with one identity or one name. Usually the older one has lost power and its link only looks
- * alive, so that link gets a short deadline. If a namesake of this peer answers a ping, the clash is real and is reported.
+ * alive, so that link gets a short deadline. If a namesake of this peer answers a ping, the clash is reported.
  */
 export class DuplicateNames {
   readonly #reported = new WeakSet<Session>()

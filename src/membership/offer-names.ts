@@ -14,7 +14,7 @@ export type Note =
   | { readonly type: 'stopped' }
   /** It speaks version 2 of the protocol. */
   | { readonly type: 'v2' }
-  /** It has lost a peer while it had subscriptions, so a publisher that it meets may be one that it was cut off from. */
+  /** It has lost a peer while it had subscriptions, so it may have been cut off from a publisher that it meets. */
   | { readonly type: 'resumed' }
   /** It stopped before `to` had confirmed all entries of this name. The empty name stands for any topic. */
   | { readonly type: 'unsent', readonly to: number, readonly name: string }

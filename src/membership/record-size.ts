@@ -1,7 +1,7 @@
 import { utf8 } from '../base/bytes.ts'
 import { PinetError } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
-import { LARGEST_GUEST_RECORD, LARGEST_RECORD } from '../link/link.ts'
+import { LARGEST_GUEST_RECORD, LARGEST_RECORD } from '../link/index.ts'
 import type { Session } from './session.ts'
 
 const OFFER_BYTES = 32

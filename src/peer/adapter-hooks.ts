@@ -1,5 +1,5 @@
 import type { PinetError } from '../base/errors.ts'
-import type { Address } from '../link/index.ts'
+import type { Address } from '../transport/index.ts'
 
 /** What a runtime's adapter may ask of the peer that runs on it. */
 export interface AdapterHooks {

@@ -49,7 +49,8 @@ export class Features {
 
     const history = new History({ context, peers, requests })
     const outbox = delivery.outbox(Channel.Variables)
-    const owned = new OwnedVariables({ context, self, offers, routes, relay, outbox, requests, history, storage, exposeStack })
+    const sending = { routes, relay, outbox }
+    const owned = new OwnedVariables({ context, self, offers, requests, history, storage, exposeStack, ...sending })
     const watches = new Watches({ context, peers, offers, inbox, requests })
     relay.onValue = (update) => watches.onRelayed(update)
     this.variables = new LiveVariables({ context, peers, requests, gateways, owned, watches, history })

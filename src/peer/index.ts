@@ -13,7 +13,8 @@ import { invalid, PinetError, quote, stopped } from '../base/errors.ts'
 import { Reporter } from '../base/reporter.ts'
 import { now } from '../base/time.ts'
 import { nextTurn } from '../base/turn.ts'
-import { membersOnly, MeshKeys, parseAddress, parseInvite, type Permissions } from '../link/index.ts'
+import { membersOnly, MeshKeys, parseInvite, type Permissions } from '../link/index.ts'
+import { parseAddress } from '../transport/index.ts'
 import { PING, REQUEST_KEYS } from '../requests/index.ts'
 import { createRemote } from '../rpc/index.ts'
 import { Features } from './features.ts'
@@ -81,7 +82,8 @@ class MeshPeer implements Peer {
     const mesh = this.#mesh = new Mesh({ ...settings, profile, network: platform, signer, storage, reporter })
 
     const events = this.#events = new Emitter<PeerEvents>(reporter.run)
-    const { variables, dht, handlers, gateways, presence } = this.#features = new Features({ mesh, storage, exposeStack, events })
+    this.#features = new Features({ mesh, storage, exposeStack, events })
+    const { variables, dht, handlers, gateways, presence } = this.#features
     this.vars = variables
     this.dht = dht
     const setAsOther = variables.setAsOther.bind(variables)
@@ -181,7 +183,9 @@ class MeshPeer implements Peer {
   stats(): Stats {
     const stats = { status: this.status, uptimeMs: now() - this.#startedAt, ...this.#mesh.stats() }
     const { queuedBytes } = this.#features.gateways
-    return { ...stats, bytesQueued: stats.bytesQueued + queuedBytes, bytesUnconfirmed: stats.bytesUnconfirmed + queuedBytes }
+    stats.bytesQueued += queuedBytes
+    stats.bytesUnconfirmed += queuedBytes
+    return stats
   }
 
   on(event: keyof PeerEvents | '*', listener: (...args: Untyped) => unknown): () => void {
@@ -189,7 +193,7 @@ class MeshPeer implements Peer {
     checkKeys('event', { [event]: true }, [...EVENTS, '*'], HABITS)
     checkFunction('The listener', listener)
     if (event === 'error') return reporter.onError(listener)
-    if (event === 'message') return this.#features.messages.listen((message) => reporter.run(event, listener, [message]))
+    if (event === 'message') return this.#features.messages.listen((one) => reporter.run(event, listener, [one]))
     if (event !== '*') return this.#events.on(event, listener)
     const removers = EVENTS.map((name) => this.on(name, (...args) => listener(name, ...args)))
     return () => removers.forEach((remove) => remove())
@@ -222,7 +226,12 @@ class MeshPeer implements Peer {
     return this.#features.calls.call(name, input, options)
   }
 
-  callAll(name: string, input?: unknown, options?: PeerFilter & RequestOptions, ...extra: unknown[]): Promise<CallResult[]> {
+  callAll(
+    name: string,
+    input?: unknown,
+    options?: PeerFilter & RequestOptions,
+    ...extra: unknown[]
+  ): Promise<CallResult[]> {
     if (extra.length > 0) this.#features.calls.noteExtraArguments(name, extra)
     return this.#features.calls.callAll(name, input, options)
   }

@@ -1,7 +1,7 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import type { ReconnectHook } from '../api/options.ts'
 import type { Context } from '../base/context.ts'
-import { toPinetError } from '../base/errors.ts'
+import { type PinetError, toPinetError } from '../base/errors.ts'
 import type { Turn } from '../base/turn.ts'
 import { Delivery, OrderedMessages, type Signer } from '../delivery/index.ts'
 import { bootId, Dialer, type Invite, Lane, type Link, Links, MeshKeys } from '../link/index.ts'
@@ -65,13 +65,14 @@ export class Layers {
   readonly requests: RequestLayer
 
   constructor(init: LayersInit) {
-    const { profile, credentials, network, context, turn, signer, deadAfterMs } = init
+    const { profile, credentials, network, context, turn, signer, deadAfterMs, settled, onReady } = init
     const { limits, reporter } = context
     const salt = randomBytes(16)
     const clock = new LocalClock()
     const inflates = init.compress && network.compression !== undefined
-    const local = { id: profile.id, network: init.networkName, credentials, salt, inflates, deadAfterMs, version: 2 as const }
-    const self = new Session(bootId(profile.id, salt), profile)
+    const { id } = profile
+    const local = { id, network: init.networkName, credentials, salt, inflates, deadAfterMs, version: 2 as const }
+    const self = new Session(bootId(id, salt), profile)
 
     const links = this.links = new Links({
       ...init,
@@ -104,7 +105,7 @@ export class Layers {
     })
     const syncMs = 4 * limits.handshakeMs
     const vet: Guests['vet'] = (link, update) => guests.vet(link, update)
-    const gossip = this.gossip = new Gossip({ directory: peers, linkTo, clock, turn, syncMs, vet, onReady: init.onReady })
+    const gossip = this.gossip = new Gossip({ directory: peers, linkTo, clock, turn, syncMs, vet, onReady })
     const offers = this.offers = new Offers(context, self, gossip)
     const ping = (session: Session): Promise<unknown> => this.requests.request(session, 'open', PING, null)
     this.duplicates = new DuplicateNames({ peers, linkTo, reporter, ping })
@@ -121,8 +122,8 @@ export class Layers {
 
     const channels = this.delivery = new Delivery({ peers, routes, router, clock, signer, turn, limits, reporter })
     const { dialer: dials } = this
-    const requests = this.requests = new RequestLayer({ context, peers, offers, routes, channels, clock, dials, settled: init.settled })
-    const explainNoLink = (what: string): ReturnType<RequestLayer['explainAbsence']> => requests.explainAbsence('UNREACHABLE', what, '')
+    this.requests = new RequestLayer({ context, peers, offers, routes, channels, clock, dials, settled })
+    const explainNoLink = (what: string): PinetError => this.requests.explainAbsence('UNREACHABLE', what, '')
     this.ordered = new OrderedMessages({ context, peers, offers, routes, channels, explainNoLink })
 
     const isSpectatorInvite = !(credentials instanceof MeshKeys) && credentials.grant.spectator
@@ -144,6 +145,6 @@ export class Layers {
       routes.onClose(link)
       relay.onClose(link)
     })
-    dials.events.on('failed', () => requests.caller.search())
+    dials.events.on('failed', () => this.requests.caller.search())
   }
 }

@@ -146,12 +146,13 @@ export class Mesh {
   stats(): Omit<Stats, 'status' | 'uptimeMs'> {
     const { directory, links, router, relay, delivery, ordered, requests: { caller, callee } } = this.layers
     const values = relay.queuedBytes
+    const inDoubt = delivery.bytesInDoubt((session) => session.isReachable || !session.isSpectator)
     return {
       peers: directory.live.length + directory.spectators.size,
       links: links.neighbours,
       ...links.totals,
       bytesQueued: links.all().reduce((sum, link) => sum + link.queuedBytes, values),
-      bytesUnconfirmed: delivery.bytesInDoubt((session) => session.isReachable || !session.isSpectator) + ordered.heldBytes + values,
+      bytesUnconfirmed: inDoubt + ordered.heldBytes + values,
       packetsForwarded: router.totals.forwarded + relay.framesForwarded,
       packetsDropped: router.totals.dropped,
       messagesSent: ordered.totals.sent,

@@ -1,4 +1,4 @@
-import type { Network } from '../link/index.ts'
+import type { Network } from '../transport/index.ts'
 import type { AdapterHooks } from './adapter-hooks.ts'
 import type { Signer } from '../delivery/index.ts'
 import type { Storage } from '../storage/index.ts'

@@ -5,7 +5,14 @@ import type { Context } from '../base/context.ts'
 import type { Emitter } from '../base/emitter.ts'
 import { RESERVED_PREFIX } from '../base/names.ts'
 import type { Link, Links } from '../link/index.ts'
-import { bootOfLink, compileFilter, FILTER_KEYS, type PeerObserver, type Peers, type Session } from '../membership/index.ts'
+import {
+  bootOfLink,
+  compileFilter,
+  FILTER_KEYS,
+  type PeerObserver,
+  type Peers,
+  type Session
+} from '../membership/index.ts'
 import type { GatewayNeighbour, GatewayNeighbours } from '../messages/gateway-neighbours.ts'
 import type { RequestLayer } from '../requests/index.ts'
 
@@ -50,7 +57,7 @@ export class Presence implements PeerObserver {
       queueMicrotask(() => {
         const session = peers.byBoot(remote.boot)
         const neighbour = session && this.#neighbours.get(session)
-        if (session !== undefined && neighbour?.link.isOpen === true) events.emit('path', describeLink(session, neighbour))
+        if (session && neighbour?.link.isOpen) events.emit('path', describeLink(session, neighbour))
       })
     })
   }
@@ -116,7 +123,8 @@ export class Presence implements PeerObserver {
       events.emit('unlink', describeLink(session, neighbour))
     }
     for (const session of sessions) {
-      if (!session.live && this.#peers.delete(session)) events.emit('leave', session.info, session.hasStopped ? 'stopped' : 'lost')
+      if (session.live || !this.#peers.delete(session)) continue
+      events.emit('leave', session.info, session.hasStopped ? 'stopped' : 'lost')
     }
     if (!context.isStopped) this.setStatus(peers.live.length + peers.spectators.size > 0 ? 'online' : 'offline')
     for (const session of sessions.filter(({ live }) => live).sort((a, b) => a.hops - b.hops)) {

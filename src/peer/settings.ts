@@ -5,7 +5,8 @@ import { invalid, PinetError, quote } from '../base/errors.ts'
 import { DEFAULT_LIMITS, HIGHEST_LIMITS, type Limits } from '../base/limits.ts'
 import { checkLabel } from '../base/names.ts'
 import { Codec, withoutGuard } from '../codec/index.ts'
-import { type Address, type GivenAddress, type Invite, INVITE_PREFIX, MeshKeys, parseAddress, parseInvite } from '../link/index.ts'
+import { type GivenAddress, type Invite, INVITE_PREFIX, MeshKeys, parseInvite } from '../link/index.ts'
+import { type Address, parseAddress } from '../transport/index.ts'
 import { LARGEST_META } from '../membership/index.ts'
 
 const COMMON_KEYS: ReadonlyArray<keyof CommonOptions> = [
@@ -143,7 +144,9 @@ function resolveMeta(meta: unknown = {}): Record<string, unknown> {
   const codec = new Codec()
   const bytes = codec.encode(meta)
   // Every peer has to be able to read a record, also one of version 1.
-  if (withoutGuard(bytes) !== bytes) throw invalid('meta cannot hold an Error, or binary data other than a Uint8Array. Use a variable.')
+  if (withoutGuard(bytes) !== bytes) {
+    throw invalid('meta cannot hold an Error, or binary data other than a Uint8Array. Use a variable.')
+  }
   const copy = codec.decode(bytes)
   if (!isObject(copy) || Object.getPrototypeOf(copy) !== Object.prototype) {
     throw invalid(`meta must be a plain object, not ${quote(meta)}.`)

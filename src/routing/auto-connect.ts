@@ -1,8 +1,8 @@
 import { PinetError } from '../base/errors.ts'
 import { backoff, now } from '../base/time.ts'
-import { type Address, isLoopback, type Links, parseAddress } from '../link/index.ts'
+import type { Links } from '../link/index.ts'
+import { type Address, isLoopback, type Network, parseAddress } from '../transport/index.ts'
 import type { Peers, Session } from '../membership/index.ts'
-import type { Network } from '../transport/index.ts'
 import type { RouteTable } from './route-table.ts'
 
 const FIRST_RETRY_MS = 1000

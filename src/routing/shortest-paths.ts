@@ -57,7 +57,8 @@ export function shortestPaths(peers: Peers, linkTo: LinkTo, options: SearchOptio
   const qualities = new Map<Session, Map<number, LinkQuality>>()
   const qualityOf = (from: Session, to: Session): LinkQuality => {
     if (!qualities.has(from)) {
-      qualities.set(from, new Map([...from.notes.values()].flatMap((note) => note.type === 'link' ? [[note.to, note]] : [])))
+      const notes = [...from.notes.values()].filter((note) => note.type === 'link')
+      qualities.set(from, new Map(notes.map((note) => [note.to, note])))
     }
     return qualities.get(from)?.get(to.boot) ?? FAST
   }

@@ -78,9 +78,9 @@ export class ValueEncoder {
     const elapsed = time - (tables.times.get(of.owner) ?? 0)
     const clock = now - (this.#clockSentAt.get(of.owner) ?? -Infinity) > CLOCK_MS ? this.readClock(of.owner) : undefined
     const isFloat = payload.length === FLOAT_BYTES && payload[0] === FLOAT_TAG
-    has |= (known === undefined ? Has.Name : known === tables.nextSlot ? 0 : Has.Slot) | (step === 1 ? 0 : Has.Version) |
-      (elapsed === 0 ? 0 : Has.Time) | (audience === tables.audience ? 0 : Has.Audience) |
-      (clock === undefined ? 0 : Has.Clock) | (isFloat ? 0 : Has.Length)
+    has |= (known === undefined ? Has.Name : known === tables.nextSlot ? 0 : Has.Slot) |
+      (step === 1 ? 0 : Has.Version) | (elapsed === 0 ? 0 : Has.Time) | (isFloat ? 0 : Has.Length) |
+      (audience === tables.audience ? 0 : Has.Audience) | (clock === undefined ? 0 : Has.Clock)
     writer.byte(has)
 
     if (known === undefined) writeName(writer, of, tables.last)

@@ -73,8 +73,8 @@ export class ValueQueue implements ValueSource {
     if (room > 0) this.#write(path, room, time)
     if (this.#items.length === 0) {
       this.#blockedAt = this.#waiting = undefined
-    } else if (room === 0 && time - (this.#blockedAt ??= time) > BEHIND_MS && this.bytes > path.meter.rate * BEHIND_MS) {
-      this.#fallBehind()
+    } else if (room === 0 && time - (this.#blockedAt ??= time) > BEHIND_MS) {
+      if (this.bytes > path.meter.rate * BEHIND_MS) this.#fallBehind()
     }
   }
 

@@ -131,7 +131,8 @@ export class ValueRelay {
 
   #merge(first: Addressed, second: Addressed): void {
     if (second.update.version > first.update.version) first.update = second.update
-    if (first.audience !== second.audience) first.audience = this.#intern([...new Set([...first.audience, ...second.audience])])
+    if (first.audience === second.audience) return
+    first.audience = this.#intern([...new Set([...first.audience, ...second.audience])])
   }
 
   #intern(boots: number[]): Audience {

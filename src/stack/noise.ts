@@ -39,7 +39,7 @@ export function leanNoise(
       }
     }
     pass().catch(() => toNoise?.end())
-    const secured = await (dialling ? stock.secureOutbound(handshake, options) : stock.secureInbound(handshake, options))
+    const secured = await stock[dialling ? 'secureOutbound' : 'secureInbound'](handshake, options)
 
     const plaintext = new BufferedPipe(new EncryptedPipe(socket, ciphersOf(secured.connection)))
     if (secured.streamMuxer?.protocol !== DIRECT) {

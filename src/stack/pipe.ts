@@ -13,8 +13,7 @@ import { AbstractMultiaddrConnection, type SendResult } from '@libp2p/utils'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Uint8ArrayList } from 'uint8arraylist'
 import { KiB } from '../base/limits.ts'
-import { type Address, addressOf } from '../link/index.ts'
-import type { Pipe, Sink } from '../transport/index.ts'
+import { type Address, addressOf, type Pipe, type Sink } from '../transport/index.ts'
 
 /** The most that one `write` carries, and so the largest WebSocket message that a listener has to accept. */
 export const LARGEST_CHUNK = 128 * KiB

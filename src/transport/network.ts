@@ -1,6 +1,6 @@
 import type { Connection as Libp2pConnection, Libp2p } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import type { Address } from '../link/address.ts'
+import type { Address } from './address.ts'
 import type { BufferedPipe } from './buffered-pipe.ts'
 
 export type Connection = Pick<Libp2pConnection, 'remotePeer' | 'timeline' | 'newStream' | 'close' | 'abort'>

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { openBridge } from '../../node/cli/bridge.ts'
-import { parseAddress } from '../../src/link/address.ts'
+import { parseAddress } from '../../src/transport/address.ts'
 import { spawn, TCP, WS } from '../support/peers.ts'
 import { failure, noise } from '../support/until.ts'
 import { car, pinet } from './pinet.ts'

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs'
 import { expect, test, vi } from 'vitest'
+import { parseInvite } from '../../src/link/index.ts'
 import { fromJson, toJson } from '../../src/recording/index.ts'
 import { freePort, meshed, proxyTo, SECRET, spawn, TCP } from '../support/peers.ts'
 import { noise, range } from '../support/until.ts'
@@ -96,6 +97,8 @@ test('an invite grants what it lists, until it is revoked', async () => {
     pinet(['set', 'speed', '0', ...at], guest)
   ])
   expect([read.stdout, write]).toEqual(['61\n', saying(4, /does not grant write/)])
+  const forCrowd = await pinet(['invite', '--read', 'speed', '--spectator'])
+  expect([invite, forCrowd.stdout].map((text) => parseInvite(text).grant.spectator)).toEqual([false, true])
   const path = scratch()
   writeFileSync(path, invite)
   expect((await pinet(['revoke', path, '--network', 'race', ...at])).code).toBe(0)

@@ -10,7 +10,7 @@ import { DEFAULT_LIMITS } from '../../src/base/limits.ts'
 import { checkPattern, matches, overlaps } from '../../src/base/names.ts'
 import { PatternIndex } from '../../src/base/pattern-index.ts'
 import { Codec } from '../../src/codec/index.ts'
-import { parseAddress } from '../../src/link/address.ts'
+import { parseAddress } from '../../src/transport/address.ts'
 import { MeshKeys, parseInvite } from '../../src/link/credentials.ts'
 import { FRAMING_2 } from '../../src/link/framing.ts'
 import { SegmentReader } from '../../src/link/segment-reader.ts'
@@ -139,7 +139,8 @@ const updates = fc.array(fc.record({
   payload: fc.oneof(bytes, fc.double().map((float) => encode(float))),
   audience: fc.constantFrom([1], [2 ** 47, 5], [])
 }), { maxLength: 30 })
-const valueNames = fc.array(fc.record({ owner: fc.integer({ min: 1, max: 3 }), name: fc.stringMatching(/^(cell|é|😀|😁|\.|\d){0,6}$/u) }), { minLength: 8, maxLength: 8 })
+const valueName = fc.record({ owner: fc.integer({ min: 1, max: 3 }), name: fc.stringMatching(/^(cell|é|😀|😁|\.|\d){0,6}$/u) })
+const valueNames = fc.array(valueName, { minLength: 8, maxLength: 8 })
 
 function valueFrames(names, given) {
   const encoder = new ValueEncoder(() => 1234)
@@ -153,7 +154,8 @@ function valueFrames(names, given) {
 test('values come back as they were, under their names and for their audiences', () =>
   check(fc.property(valueNames, updates, (names, given) => {
     const [decoder, received] = [new ValueDecoder(new TextCache()), []]
-    for (const frame of valueFrames(names, given)) decoder.read(frame, { update: (update, audience) => received.push({ ...update, audience }), clock() {} })
+    const sink = { update: (update, audience) => received.push({ ...update, audience }), clock() {} }
+    for (const frame of valueFrames(names, given)) decoder.read(frame, sink)
     expect(received).toEqual(given.map(({ slot, ...rest }) => ({ ...rest, of: names[slot] })))
   })))
 
@@ -168,12 +170,16 @@ test('damaged values are refused, or can be passed on', () =>
       encoder.write(writer, update, audience, 0)
       next.read(writer.take(), { update: (...args) => passedOn.push(args), clock() {} })
     }
-    expect(passedOn.map(([{ version, payload }]) => [version, payload])).toEqual(received.map(([{ version, payload }]) => [version, payload]))
+    const gist = ([{ version, payload }]) => [version, payload]
+    expect(passedOn.map(gist)).toEqual(received.map(gist))
   })))
 
+const linkLike = fc.array(fc.jsonValue()).map((rest) => JSON.stringify(['link', ...rest]))
+
 test('a note is read as it was written, and any other text is no note or a well-formed one', () =>
-  check(fc.property(fc.oneof(fc.string(), fc.array(fc.jsonValue()).map((rest) => JSON.stringify(['link', ...rest]))), fc.nat(), (text, to) => {
-    const notes = [{ type: 'unsent', to, name: '' }, { type: 'rate', watch: to, maxHz: 0.5 }, { type: 'link', to, roundTripMs: 9, bytesPerMs: 7.2, condition: 'up' }]
+  check(fc.property(fc.oneof(fc.string(), linkLike), fc.nat(), (text, to) => {
+    const link = { type: 'link', to, roundTripMs: 9, bytesPerMs: 7.2, condition: 'up' }
+    const notes = [{ type: 'unsent', to, name: '' }, { type: 'rate', watch: to, maxHz: 0.5 }, link]
     for (const note of [...notes, readNote(text) ?? { type: 'v2' }]) expect(readNote(writeNote(note))).toEqual(note)
   })))
 

@@ -97,7 +97,8 @@ test.for([['radio', RADIO, false], ['standby', WIFI, true]] as const)('a fast ro
   const { car, drive } = await carWith(network, 50)
   const tower = await network.spawn({ name: 'tower', connect: car.addresses })
   network.shape('pit', 'car', link)
-  const { peer, worstAge, seen } = await view(network, 50, { name: 'pit', connect: [{ address: car.addresses[0], standby }, tower.addresses[0]] })
+  const connect = [{ address: car.addresses[0], standby }, tower.addresses[0]]
+  const { peer, worstAge, seen } = await view(network, 50, { name: 'pit', connect })
   await sleep(3000)
   drive(10)
   const direct = () => network.bytesOf(() => Promise.all([sleep(10_000), peer.vars.watch('other', () => {}).ready]))

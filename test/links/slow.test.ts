@@ -124,7 +124,9 @@ test('a 10 MB reply uses over 0.8 of a long fat link, and a stream of small item
   await sleep(1000)
   expect(1600 / await timed(() => peer.call('large'))).toBeGreaterThan(0.8)
   let count = 0
-  const ms = await timed(async () => { for await (const _ of peer.stream('items', null, { window: 4e6 })) count += Number(_.length === 1000) })
+  const ms = await timed(async () => {
+    for await (const { length } of peer.stream('items', null, { window: 4e6 })) count += Number(length === 1000)
+  })
   expect([count, 1600 / ms > 0.5]).toEqual([10_000, true])
 })
 

@@ -34,7 +34,9 @@ export async function view(network, count, options, watchOptions?) {
   /** The age of the oldest value on show, at its worst over this time. */
   const worstAge = async (ms) => {
     let worst = 0
-    for (let passed = 0; passed < ms; passed += 20, await sleep(20)) worst = Math.max(worst, performance.now() - Math.min(...seen.shown.values()))
+    for (let passed = 0; passed < ms; passed += 20, await sleep(20)) {
+      worst = Math.max(worst, performance.now() - Math.min(...seen.shown.values()))
+    }
     return worst
   }
   return { peer, seen, worstAge }

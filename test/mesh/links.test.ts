@@ -40,7 +40,9 @@ test('dialling twice, by two addresses or from both ends at once makes one link 
   await Promise.all([...b.addresses, b.addresses[0]].map((address) => a.connect(address)).concat(b.connect(a.addresses[0])))
   await meshed(a, b)
   await expect.poll(() => process.getActiveResourcesInfo().filter((kind) => kind === 'TCPSocketWrap').length).toBe(6)
-  expect([a, b].map((peer) => peer.links().map(({ paths }) => paths.map(({ active }) => active).sort()))).toEqual([[[false, false, true]], [[false, false, true]]])
+  for (const peer of [a, b]) {
+    expect(peer.links().map(({ paths }) => paths.map(({ active }) => active).sort())).toEqual([[false, false, true]])
+  }
   expect(events.map((lists) => lists.map(({ length }) => length))).toEqual([[1, 0], [1, 0]])
 })
 

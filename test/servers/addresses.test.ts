@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { freshPath, parseAddress } from '../../src/link/index.ts'
+import { freshPath, parseAddress } from '../../src/transport/index.ts'
 import { spawn, WS } from '../support/peers.ts'
 
 test.for([

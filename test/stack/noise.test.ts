@@ -25,7 +25,12 @@ async function handshake() {
 /** An encrypted pipe on a socket that the test feeds and reads. */
 function pipeOn(connection) {
   const end = { written: [], read: [], destroyed: false, feed: undefined, pipe: undefined }
-  const socket = { attach: ({ data }) => (end.feed = data), write: (bytes) => end.written.push(bytes) > 0, close() {}, destroy: () => (end.destroyed = true) }
+  const socket = {
+    attach: ({ data }) => (end.feed = data),
+    write: (bytes) => end.written.push(bytes) > 0,
+    close() {},
+    destroy: () => (end.destroyed = true)
+  }
   end.pipe = new EncryptedPipe(socket, ciphersOf(connection))
   end.pipe.attach({ data: (bytes) => end.read.push(...bytes), drain() {}, end() {} })
   return end

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import { invalid, quote } from '../../../src/base/errors.ts'
-import { type Address, formatUrl, isLoopback, parseAddress } from '../../../src/link/index.ts'
+import { type Address, formatUrl, isLoopback, parseAddress } from '../../../src/transport/index.ts'
 import type { Peer } from '../../index.ts'
 import { serveInspector } from '../../inspector/index.ts'
 import { dialableUrls } from '../../listen.ts'

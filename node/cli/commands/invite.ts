@@ -21,7 +21,8 @@ export async function invite(context: Context): Promise<void> {
   const { secret, network = 'default' } = await readAdmission(context)
   if (secret === undefined) throw invalid('An invite needs the secret. Set PINET_SECRET, or give --secret-file.')
   const keys = new MeshKeys(checkLabel('network', network, DEFAULT_LIMITS.maxNameLength), secret)
-  await emitValue(context, keys.invite(Object.fromEntries(granted.map((right) => [right, args.list(right)]))))
+  const permissions = Object.fromEntries(granted.map((right) => [right, args.list(right)]))
+  await emitValue(context, keys.invite(permissions, args.flag('spectator')))
 }
 
 export async function revoke(context: Context): Promise<void> {

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { connect, isIP, type Socket } from 'node:net'
 import { connect as connectTls } from 'node:tls'
 import { WebSocket } from 'ws'
-import { type Address, formatUrl } from '../../../src/link/index.ts'
+import { type Address, formatUrl } from '../../../src/transport/index.ts'
 import { codeOf } from '../files.ts'
 
 /** What every libp2p node answers with the same. */

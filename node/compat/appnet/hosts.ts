@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises'
 import { hostname, networkInterfaces } from 'node:os'
 import { promisify } from 'node:util'
 import { atMost } from '../../../src/base/time.ts'
-import { isLoopback, isWildcard } from '../../../src/link/index.ts'
+import { isLoopback, isWildcard } from '../../../src/transport/index.ts'
 import type { Context } from '../protocol.ts'
 
 const LOOKUP_MS = 1000

@@ -1,5 +1,6 @@
 import { messageOf, toPinetError } from '../../../src/base/errors.ts'
-import { isWildcard, redialAfter } from '../../../src/link/index.ts'
+import { redialAfter } from '../../../src/link/index.ts'
+import { isWildcard } from '../../../src/transport/index.ts'
 import { Deadline } from '../deadline.ts'
 import { endpointAt } from '../options.ts'
 import type { Context, Endpoint } from '../protocol.ts'

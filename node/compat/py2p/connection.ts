@@ -1,6 +1,6 @@
 import { PinetError, quote } from '../../../src/base/errors.ts'
 import { now } from '../../../src/base/time.ts'
-import { isLoopback, isWildcard } from '../../../src/link/index.ts'
+import { isLoopback, isWildcard } from '../../../src/transport/index.ts'
 import type { Context, Endpoint } from '../protocol.ts'
 import type { Wire } from '../wire.ts'
 import { ALIGNMENT, bodyOf, COMPRESSIONS, frameOf, Frames, openFrame } from './frames.ts'

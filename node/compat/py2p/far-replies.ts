@@ -1,5 +1,5 @@
 import { PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
-import { isLoopback } from '../../../src/link/index.ts'
+import { isLoopback } from '../../../src/transport/index.ts'
 import { after, type Timer } from '../../../src/base/time.ts'
 import { Backlog } from '../backlog.ts'
 import { Faults } from '../faults.ts'
