@@ -3,7 +3,7 @@ import type { Path } from './path.ts'
 
 /** A path that has stalled must answer without fault for this long before traffic returns. */
 const FIRST_TRIAL_MS = 1000
-/** The trial doubles with each stall, so a path that comes and goes is left alone. */
+/** The trial triples with each stall, so a path that comes and goes is left alone. */
 const LONGEST_TRIAL_MS = 8000
 const FORGIVEN_MS = 30_000
 /** A path with the shorter round trip, but judged slower, has its rate measured again this often. */
@@ -57,13 +57,13 @@ export class Failover {
 
   #review(path: Path, active: Path | undefined, time: number): void {
     const history = this.#histories.get(path) ??
-      { health: { is: 'good', since: time }, trialMs: FIRST_TRIAL_MS / 2, measuredAt: time }
+      { health: { is: 'good', since: time }, trialMs: FIRST_TRIAL_MS / 3, measuredAt: time }
     this.#histories.set(path, history)
     const { health } = history
     if (path.heartbeat.isStalled) {
       if (health.is === 'stalled') return
       const isForgiven = health.is === 'good' && time - health.since > FORGIVEN_MS
-      history.trialMs = isForgiven ? FIRST_TRIAL_MS : Math.min(2 * history.trialMs, LONGEST_TRIAL_MS)
+      history.trialMs = isForgiven ? FIRST_TRIAL_MS : Math.min(3 * history.trialMs, LONGEST_TRIAL_MS)
       history.health = { is: 'stalled' }
     } else if (health.is === 'stalled') {
       history.health = { is: 'on trial', until: time + history.trialMs }

@@ -31,7 +31,7 @@ const CLOCK_MS = 5000
 
 /** What both ends of a path remember, so that an update need not repeat it. */
 class Tables {
-  readonly slots: Array<{ of: ValueName, version: number }> = []
+  readonly slots: Array<{ of: ValueName, version: number, next?: number }> = []
   readonly audiences: Audience[] = []
   readonly times = new Map<number, number>()
   size = 0
@@ -39,8 +39,15 @@ class Tables {
   audience: Audience = []
   last: ValueName = { owner: 0, name: '' }
 
+  /** Programs set their variables in the same order each time, so this is what followed the current one last time. */
   get nextSlot(): number {
-    return (this.slot + 1) % Math.max(1, this.slots.length)
+    return this.slots[this.slot]?.next ?? 0
+  }
+
+  moveTo(slot: number): void {
+    const current = this.slots[this.slot]
+    if (current !== undefined) current.next = slot
+    this.slot = slot
   }
 
   addSlot(of: ValueName): number {
@@ -85,7 +92,7 @@ export class ValueEncoder {
 
     if (known === undefined) writeName(writer, of, tables.last)
     else if (has & Has.Slot) writer.count(known)
-    tables.slot = known ?? tables.addSlot(of)
+    tables.moveTo(known ?? tables.addSlot(of))
     if (known === undefined) this.#slots.set(of, tables.slot)
     ;(tables.slots[tables.slot] as { version: number }).version = version
     if (has & Has.Version) writer.signed(step)
@@ -127,8 +134,8 @@ export class ValueDecoder {
       if (has & Has.Reset) this.#tables = new Tables()
       const tables = this.#tables
       if (tables.size >= LARGEST_TABLES) throw malformed('too many names of variables')
-      if (has & Has.Name) tables.slot = tables.addSlot(readName(reader, tables.last, this.names))
-      else tables.slot = has & Has.Slot ? reader.count() : tables.nextSlot
+      if (has & Has.Name) tables.moveTo(tables.addSlot(readName(reader, tables.last, this.names)))
+      else tables.moveTo(has & Has.Slot ? reader.count() : tables.nextSlot)
       const slot = tables.slots[tables.slot]
       if (slot === undefined) throw malformed('a value with no name')
       const { of } = slot
