@@ -9,6 +9,7 @@ import {
   randomBytes
 } from 'node:crypto'
 import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
+import { Uint8ArrayList } from 'uint8arraylist'
 import { pureJsCrypto } from '../src/stack/noise-package.ts'
 
 const CIPHER = 'chacha20-poly1305'
@@ -42,8 +43,9 @@ export function noiseCrypto(): ICryptoInterface {
       if (byteLength < smallestNative) return pureJsCrypto.chaCha20Poly1305Encrypt(plaintext, nonce, ad, key)
       const cipher = createCipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES })
       if (ad.length > 0) cipher.setAAD(ad, { plaintextLength: byteLength })
+      // In pieces, which are joined to their length in one copy. Noise's types name an older version of the list.
       const pieces = plaintext instanceof Uint8Array ? [plaintext] : [...plaintext]
-      return Buffer.concat([...pieces.map((piece) => cipher.update(piece)), cipher.final(), cipher.getAuthTag()])
+      return new Uint8ArrayList(...pieces.map((piece) => cipher.update(piece)), cipher.final(), cipher.getAuthTag()) as never
     },
 
     chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key) {

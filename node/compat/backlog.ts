@@ -2,7 +2,7 @@ import { PinetError } from '../../src/base/errors.ts'
 import { KiB } from '../../src/base/limits.ts'
 import { Queue } from '../../src/base/queue.ts'
 import { now } from '../../src/base/time.ts'
-import type { Receiver } from '../../src/messages/gateway-neighbours.ts'
+import type { Receiver } from '../../src/gateways/index.ts'
 
 /** What a queued item costs beside its bytes. */
 const ITEM_BYTES = 256

@@ -2,7 +2,7 @@ import type { PeerInfo } from '../../src/api/common.ts'
 import type { LinkInfo } from '../../src/api/peer.ts'
 import { invalid, PinetError, quote } from '../../src/base/errors.ts'
 import { MESSAGES, permits } from '../../src/link/index.ts'
-import type { Broadcast, GatewayNeighbour, Interest, Receiver } from '../../src/messages/gateway-neighbours.ts'
+import type { Broadcast, GatewayNeighbour, Interest, Receiver } from '../../src/gateways/index.ts'
 import { checkRight, type Context, type ProtocolName } from './protocol.ts'
 import type { Wire } from './wire.ts'
 

@@ -5,7 +5,7 @@ import type { Limits } from '../../src/base/limits.ts'
 import type { Codec } from '../../src/codec/index.ts'
 import { type Permissions, permits, type Right } from '../../src/link/index.ts'
 import type { Address } from '../../src/transport/index.ts'
-import type { OpenGateway } from '../../src/messages/gateway-neighbours.ts'
+import type { OpenGateway } from '../../src/gateways/index.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 import type { Carrier, Ending, Wire } from './wire.ts'
 

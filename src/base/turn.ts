@@ -64,6 +64,16 @@ export class Turn {
     }
   }
 
+  /**
+   * Call it before handling a little input. What that causes then leaves as soon as its promise chains are done, which
+   * saves a lone call a pass of the event loop at each end.
+   */
+  flushAfterInput(): void {
+    if (this.#armed) return
+    this.#armed = true
+    void this.#flushWhenQuiet()
+  }
+
   #arm(): void {
     if (this.#armed) return
     this.#armed = true

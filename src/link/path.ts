@@ -19,6 +19,7 @@ import { Window } from './window.ts'
 
 const LARGEST_PADDING = 2 * KiB
 const ASK_FOR_ACK = Uint8Array.of(Signal.AskForAck)
+const LONE_FRAME_BYTES = 256
 /** With this much to acknowledge, the acknowledgement rides on any write. */
 const PIGGYBACK_BYTES = 512
 
@@ -278,6 +279,7 @@ export class Path {
   #onData(bytes: Uint8Array): void {
     if (this.reason !== undefined) return
     const time = this.#receivedAt = now()
+    if (bytes.length < LONE_FRAME_BYTES) this.#context.turn.flushAfterInput()
     this.carrier.guarded?.delivered()
     this.bytesReceived += bytes.length
     this.#context.totals.bytesReceived += bytes.length

@@ -93,6 +93,10 @@ export class Window {
     return Math.floor(size / (size < FAST_FLOOR ? 3 : 2))
   }
 
+  get carriesCalls(): boolean {
+    return now() - this.#calledAt < CALLS_MS
+  }
+
   /** A call is leaving, and others may follow: keep the queue ahead of them short. */
   noteCall(): void {
     this.#calledAt = now()

@@ -11,7 +11,7 @@ import { checkSize } from '../codec/index.ts'
 import { type Channels, type Entry, EntryType, type OrderedMessages, ReaderPacing } from '../delivery/index.ts'
 import { denied, MESSAGES, permits } from '../link/index.ts'
 import { linkName, type Peers, type Session } from '../membership/index.ts'
-import type { GatewayNeighbour, GatewayNeighbours } from './gateway-neighbours.ts'
+import type { GatewayNeighbour, GatewayNeighbours } from '../gateways/index.ts'
 import { nameOfReach, type Reach, reaches, reachOfName } from './reach.ts'
 
 export { reaches, reachOfName } from './reach.ts'

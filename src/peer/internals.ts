@@ -1,7 +1,7 @@
 import type { RequestOptions } from '../api/common.ts'
 import { invalid } from '../base/errors.ts'
 import type { Reporter } from '../base/reporter.ts'
-import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
+import type { GatewayNeighbours } from '../gateways/index.ts'
 import type { Settings } from './settings.ts'
 
 export const INTERNALS = Symbol('pinet-mesh internals')

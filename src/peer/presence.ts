@@ -13,7 +13,7 @@ import {
   type Peers,
   type Session
 } from '../membership/index.ts'
-import type { GatewayNeighbour, GatewayNeighbours } from '../messages/gateway-neighbours.ts'
+import type { GatewayNeighbour, GatewayNeighbours } from '../gateways/index.ts'
 import type { RequestLayer } from '../requests/index.ts'
 
 interface Neighbour {

@@ -98,6 +98,7 @@ export class Caller {
     options: SendOptions = {}
   ): Promise<unknown> {
     const { peers, context } = this.#init
+    let isUnderWay = false
     const answer = this.#begin(name, options, (pending) => {
       const { self } = peers
       pending.type = REQUEST_TYPES[access]
@@ -106,11 +107,15 @@ export class Caller {
       // Earlier writes that were waiting for this very peer go first.
       if (access === 'write' && this.#searching.size > 0) peers.settle()
       const session = 'find' in to ? to.find() : to
-      if (session !== undefined) return this.#sendValue(pending, session, access, input)
+      if (session !== undefined) {
+        this.#sendValue(pending, session, access, input)
+        return void (isUnderWay = session !== self)
+      }
       const copy = context.codec.copy(input)
       this.#search(pending, to as Locator, (found) => this.#sendValue(pending, found, access, copy))
     })
-    return context.yieldIfDue(answer)
+    // An answer from another peer takes a turn of the event loop anyway.
+    return isUnderWay ? answer : context.yieldIfDue(answer)
   }
 
   /** Runs `found` as soon as the locator finds a peer, in the order of asking, and resolves with its result. */

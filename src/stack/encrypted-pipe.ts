@@ -2,7 +2,8 @@ import { allocUnsafe } from 'uint8arrays/alloc'
 import type { Pipe, Sink } from '../transport/index.ts'
 
 /** Bytes, or a list of pieces that `subarray` joins. */
-interface Joinable {
+interface Joinable extends Iterable<Uint8Array | number> {
+  readonly length: number
   subarray(): Uint8Array
 }
 
@@ -24,6 +25,8 @@ export class EncryptedPipe implements Pipe {
   #lengthBytes = 0
   /** A message that is arriving in pieces. */
   #partial?: Uint8Array
+  /** Used again for each such message, since deciphering it makes a copy. */
+  #buffer?: Uint8Array
   #filled = 0
   #failed = false
 
@@ -41,12 +44,15 @@ export class EncryptedPipe implements Pipe {
       this.write(bytes.subarray(0, LARGEST_PLAINTEXT))
       return this.write(bytes.subarray(LARGEST_PLAINTEXT))
     }
-    const encrypted = this.#ciphers.encrypt(bytes)
-    const ciphertext = ArrayBuffer.isView(encrypted) ? encrypted as Uint8Array : encrypted.subarray()
+    const ciphertext = this.#ciphers.encrypt(bytes)
     const message = allocUnsafe(LENGTH_BYTES + ciphertext.length)
     message[0] = ciphertext.length >> 8
     message[1] = ciphertext.length
-    message.set(ciphertext, LENGTH_BYTES)
+    let at = LENGTH_BYTES
+    for (const piece of (ArrayBuffer.isView(ciphertext) ? [ciphertext] : ciphertext) as Iterable<Uint8Array>) {
+      message.set(piece, at)
+      at += piece.length
+    }
     return this.#socket.write(message)
   }
 
@@ -66,13 +72,18 @@ export class EncryptedPipe implements Pipe {
       } else if (this.#partial === undefined && chunk.length - at >= this.#length) {
         this.#open(chunk.subarray(at, at += this.#length), sink)
       } else {
-        const partial = this.#partial ??= allocUnsafe(this.#length)
+        const partial = this.#partial ??= this.#bufferFor(this.#length)
         const part = chunk.subarray(at, at + this.#length - this.#filled)
         partial.set(part, this.#filled)
         at += part.length
         if ((this.#filled += part.length) === this.#length) this.#open(partial, sink)
       }
     }
+  }
+
+  #bufferFor(length: number): Uint8Array {
+    if (this.#buffer === undefined || this.#buffer.length < length) this.#buffer = allocUnsafe(length)
+    return this.#buffer.subarray(0, length)
   }
 
   #open(ciphertext: Uint8Array, sink: Sink): void {

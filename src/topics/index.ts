@@ -10,7 +10,7 @@ import { now } from '../base/time.ts'
 import { type Channels, type Entry, EntryType, type OrderedMessages, ReaderPacing, stampOf } from '../delivery/index.ts'
 import { denied, MESSAGES, permits, permitsSome } from '../link/index.ts'
 import { compileFilter, FILTER_KEYS, type OwnOffers, type PeerObserver, type Session } from '../membership/index.ts'
-import type { GatewayNeighbours } from '../messages/gateway-neighbours.ts'
+import type { GatewayNeighbours } from '../gateways/index.ts'
 import type { Requests } from '../requests/index.ts'
 
 const GAP_REPORT_MS = 5000

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { invalid, PinetError, quote } from '../../../src/base/errors.ts'
-import type { Question } from '../../../src/messages/gateway-neighbours.ts'
+import type { Question } from '../../../src/gateways/index.ts'
 import { Faults } from '../faults.ts'
 import { Neighbour } from '../neighbour.ts'
 import { type Context, hostAndPort } from '../protocol.ts'

@@ -3,7 +3,7 @@ import type { Subscription as MeshSubscription } from '../../../src/api/common.t
 import { PinetError, quote, toPinetError } from '../../../src/base/errors.ts'
 import { checkOwnName } from '../../../src/base/names.ts'
 import { atMost } from '../../../src/base/time.ts'
-import type { Receiver } from '../../../src/messages/gateway-neighbours.ts'
+import type { Receiver } from '../../../src/gateways/index.ts'
 import { Backlog } from '../backlog.ts'
 import { Deadline, undelivered } from '../deadline.ts'
 import { Faults } from '../faults.ts'

@@ -1,6 +1,6 @@
 import { isArray } from '../../../src/base/checks.ts'
 import { invalid, isErrorCode, PinetError, quote } from '../../../src/base/errors.ts'
-import type { Question } from '../../../src/messages/gateway-neighbours.ts'
+import type { Question } from '../../../src/gateways/index.ts'
 import type { Context } from '../protocol.ts'
 import type { Wire } from '../wire.ts'
 import { formatDocument } from './documents.ts'

@@ -1,7 +1,7 @@
 import { isArray } from '../../../src/base/checks.ts'
 import { invalid, quote, toPinetError } from '../../../src/base/errors.ts'
 import { MESSAGES, permits } from '../../../src/link/index.ts'
-import type { Broadcast } from '../../../src/messages/gateway-neighbours.ts'
+import type { Broadcast } from '../../../src/gateways/index.ts'
 import { Neighbour } from '../neighbour.ts'
 import type { Context, Dialler, Endpoint } from '../protocol.ts'
 import type { Wire } from '../wire.ts'

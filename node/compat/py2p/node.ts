@@ -1,4 +1,4 @@
-import type { Broadcast } from '../../../src/messages/gateway-neighbours.ts'
+import type { Broadcast } from '../../../src/gateways/index.ts'
 import { Neighbour } from '../neighbour.ts'
 import type { Context } from '../protocol.ts'
 import type { Connection } from './connection.ts'

@@ -20,7 +20,10 @@ export async function calls(results) {
   }
   for (const [inFlight, bound, aim, againstNats] of [[64, 2.5, 3, 3], [1, 0.7, 1, 1]]) {
     const work = `Calls, ${inFlight} in flight`
-    const medians = await results.compare(work, mapValues(clients, (node) => () => node.ask('calls', { inFlight, ms: 1000 })))
+    // The first work is also the one in which the compiler settles.
+    const warmUps = inFlight > 1 ? 4 : 2
+    const rounds = mapValues(clients, (node) => () => node.ask('calls', { inFlight, ms: 1000 }))
+    const medians = await results.compare(work, rounds, { warmUps })
     const ratio = (a, b) => medians[a]['calls/s'] / medians[b]['calls/s']
     results.againstSocketIo(work, medians, 'calls/s', bound, aim)
     if ('NATS' in medians) results.atLeast(`${work} ÷ NATS`, ratio(PINET, 'NATS'), againstNats)
