@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config'
 
-const BROWSER_TESTS = 'test/{browser,package}/**/*.test.{ts,tsx}'
+const ALL_TESTS = 'test/**/*.test.{ts,tsx}'
+const BROWSER_TESTS = 'test/browser/**/*.test.{ts,tsx}'
+const PACKAGE_TESTS = 'test/package/**/*.test.ts'
 const BROWSER_SETUP = ['test/support/install-browser.ts', 'test/demo/build.ts']
 
 export default defineConfig({
@@ -18,8 +20,9 @@ export default defineConfig({
     execArgv: ['--expose-gc'],
     maxWorkers: 3,
     projects: [
-      { extends: true, test: { name: 'node', include: ['test/**/*.test.{ts,tsx}'], exclude: [BROWSER_TESTS] } },
-      { extends: true, test: { name: 'browser', include: [BROWSER_TESTS], globalSetup: BROWSER_SETUP } }
+      { extends: true, test: { name: 'node', include: [ALL_TESTS], exclude: [BROWSER_TESTS, PACKAGE_TESTS] } },
+      { extends: true, test: { name: 'browser', include: [BROWSER_TESTS], globalSetup: BROWSER_SETUP } },
+      { extends: true, test: { name: 'package', include: [PACKAGE_TESTS], globalSetup: BROWSER_SETUP[0] } }
     ]
   }
 })

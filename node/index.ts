@@ -7,6 +7,7 @@ import type { Peer } from '../src/api/peer.ts'
 import { invalid } from '../src/base/errors.ts'
 import type { Address } from '../src/transport/index.ts'
 import { startPeer } from '../src/peer/index.ts'
+import { Spectators } from '../src/spectators/index.ts'
 import { NODE_KEYS, resolveSettings } from '../src/peer/settings.ts'
 import { createStack } from '../src/stack/index.ts'
 import { withEnvironment } from './environment.ts'
@@ -35,6 +36,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
     storage,
     host: hostId(),
     signer: nativeSigner(key),
+    Crowd: Spectators,
     compression: zlibCompression,
     checkDial,
     start: (peer) => listeners.start(stack, peer),

@@ -9,6 +9,7 @@ import { PROTOCOL } from './link/index.ts'
 import { addressOf, parseAddress } from './transport/index.ts'
 import { portableSigner } from './delivery/index.ts'
 import { startPeer } from './peer/index.ts'
+import { Spectators } from './spectators/index.ts'
 import { resolveSettings } from './peer/settings.ts'
 
 export * from './api/index.ts'
@@ -43,6 +44,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: C
     libp2p,
     host: libp2p.peerId.toString(),
     signer: portableSigner(privateKey),
+    Crowd: Spectators,
     async start(peer) {
       // A relay's address comes and goes with its reservation.
       advertise = () => peer.advertise(peer.isGuest ? [] : announce ?? own())

@@ -3,12 +3,13 @@ import type { MessageStream, PrivateKey, StreamMuxer } from '@libp2p/interface'
 import { select } from '@libp2p/multistream-select'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { abortQuietly, addressOf, type Connection, type Network } from '../src/transport/index.ts'
-import { directMuxer } from '../src/stack/direct-muxer.ts'
+import { DIRECT, directMuxer } from '../src/stack/direct-muxer.ts'
 import { ConnectionGuard } from '../src/stack/guard.ts'
 import { silentLogger } from '../src/stack/logger.ts'
-import { quietYamux } from '../src/stack/muxer.ts'
 import { leanNoise } from '../src/stack/noise.ts'
 import { PipeConnection, type PipeKind } from '../src/stack/pipe.ts'
+
+const YAMUX = '/yamux/1.0.0'
 
 /**
  * The half of libp2p that a page needs: its Noise and yamux modules, put together to dial. A whole node would add a
@@ -21,8 +22,7 @@ export function createClient(
 ): Pick<Network, 'libp2p' | 'guard'> {
   const peerId = peerIdFromPrivateKey(privateKey)
   const guard = new ConnectionGuard(handshakeMs)
-  const yamux = quietYamux()
-  const muxers = new Map([directMuxer(), yamux].map((muxer) => [muxer.protocol, muxer]))
+  const muxers = new Map([directMuxer(), { ...directMuxer(), protocol: YAMUX }].map((muxer) => [muxer.protocol, muxer]))
   // Noise asks the upgrader only for the muxers, which it then agrees on inside its handshake.
   const upgrader = { getStreamMuxers: () => muxers } as NoiseComponents['upgrader']
   const encrypter = leanNoise({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } }, guard)
@@ -35,8 +35,10 @@ export function createClient(
       const { connection, remotePeer, streamMuxer } = await encrypter.secureOutbound(guarded, { signal })
       const expected = address.getComponents().findLast(({ name }) => name === 'p2p')?.value
       if (expected !== undefined && !remotePeer.equals(expected)) throw new Error('UnexpectedPeer')
-      if (streamMuxer === undefined) await select(connection, yamux.protocol, { signal })
-      return { remotePeer, ...multiplexed(raw, (streamMuxer ?? yamux).createStreamMuxer(connection)) }
+      if (streamMuxer === undefined) await select(connection, YAMUX, { signal })
+      // Only a released peer or a stock node needs yamux, so a page loads it when it meets one.
+      const muxer = streamMuxer?.protocol === DIRECT ? streamMuxer : (await import('../src/stack/muxer.ts')).quietYamux()
+      return { remotePeer, ...multiplexed(raw, muxer.createStreamMuxer(connection)) }
     } catch (thrown) {
       abortQuietly(raw)
       throw thrown

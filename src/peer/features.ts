@@ -8,7 +8,7 @@ import { GatewayNeighbours } from '../gateways/index.ts'
 import { Messages } from '../messages/index.ts'
 import { Calls, Handlers } from '../rpc/index.ts'
 import { SharedMaps } from '../shared-map/index.ts'
-import { Spectators } from '../spectators/index.ts'
+import type { Spectators } from '../spectators/index.ts'
 import type { Storage } from '../storage/index.ts'
 import { Topics } from '../topics/index.ts'
 import { LiveVariables, OwnedVariables, Watches } from '../variables/index.ts'
@@ -19,6 +19,7 @@ import { Presence } from './presence.ts'
 export interface FeaturesInit {
   readonly mesh: Mesh
   readonly storage?: Storage
+  readonly Crowd?: typeof Spectators
   readonly exposeStack: boolean
   readonly events: Emitter<PeerEvents>
 }
@@ -37,7 +38,7 @@ export class Features {
   readonly presence: Presence
   readonly #stoppers: ReadonlyArray<{ stop(): void }>
 
-  constructor({ mesh, storage, exposeStack, events }: FeaturesInit) {
+  constructor({ mesh, storage, Crowd, exposeStack, events }: FeaturesInit) {
     const { context, layers: { directory: peers, links, offers, routes, relay, delivery, ordered, requests } } = mesh
     const { self } = peers
     const { inbox } = delivery
@@ -57,9 +58,9 @@ export class Features {
 
     const dht = this.dht = new ChordDht({ context, peers, offers, requests, storage })
     const maps = this.maps = new SharedMaps({ context, peers, offers, requests, storage })
-    const spectators = self.info.guest
+    const spectators = self.info.guest || Crowd === undefined
       ? []
-      : [new Spectators({ context, peers, offers, routes, relay, inbox, ordered, requests, watches, topics, messages })]
+      : [new Crowd({ context, peers, offers, routes, relay, inbox, ordered, requests, watches, topics, messages })]
     this.plugins = new Plugins({ calls, handlers, messages }, context.reporter)
     const presence = this.presence = new Presence({ context, peers, links, requests, gateways, events })
 

@@ -82,7 +82,7 @@ class MeshPeer implements Peer {
     const mesh = this.#mesh = new Mesh({ ...settings, profile, network: platform, signer, storage, reporter })
 
     const events = this.#events = new Emitter<PeerEvents>(reporter.run)
-    this.#features = new Features({ mesh, storage, exposeStack, events })
+    this.#features = new Features({ mesh, storage, Crowd: platform.Crowd, exposeStack, events })
     const { variables, dht, handlers, gateways, presence } = this.#features
     this.vars = variables
     this.dht = dht

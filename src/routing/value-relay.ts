@@ -117,10 +117,11 @@ export class ValueRelay {
   }
 
   #park(update: ValueUpdate, audience: Audience): void {
-    // A peer that has left is sent the current values when it returns.
+    // Whoever sent it and saw a peer leave sends the current value at its return, which an older must not precede.
+    const isOwn = update.of.owner === this.#peers.self.boot
     const awaited = audience.filter((boot) => {
       const session = this.#peers.byBoot(boot)
-      return !(session?.hasStopped === true || (session?.isSpectator === true && !session.live))
+      return session === undefined || session.live || !(isOwn || session.hasStopped || session.isSpectator)
     })
     if (awaited.length === 0) return
     const item = { update, audience: this.#intern(awaited), since: now() }

@@ -24,7 +24,7 @@ import { SharedPatterns } from './shared-patterns.ts'
 interface Needs extends ForwardingNeeds {
   readonly context: Context
   readonly routes: Routes
-  readonly relay: Pick<ValueRelay, 'send'>
+  readonly relay: Pick<ValueRelay, 'send' | 'review'>
   readonly inbox: Channels['inbox']
   readonly ordered: Pick<OrderedMessages, 'relay'>
   readonly watches: Pick<Watches, 'ask' | 'events'>

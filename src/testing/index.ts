@@ -8,6 +8,7 @@ import { invalid, PinetError, quote } from '../base/errors.ts'
 import { type Address, parseAddress } from '../transport/index.ts'
 import { portableSigner } from '../delivery/index.ts'
 import { startPeer } from '../peer/index.ts'
+import { Spectators } from '../spectators/index.ts'
 import { parseAddresses, resolveSettings } from '../peer/settings.ts'
 import { portableCompression } from '../stack/compression.ts'
 import { createStack } from '../stack/index.ts'
@@ -113,6 +114,7 @@ async function createMemoryPeer<Types extends MeshTypes>(
     ...stack,
     host: 'memory',
     signer: portableSigner(key),
+    Crowd: Spectators,
     compression: portableCompression,
     checkDial: checkMemory,
     async start(hooks) {

@@ -25,7 +25,7 @@ interface Needs {
   readonly self: Session
   readonly offers: OwnOffers
   readonly routes: Routes
-  readonly relay: Pick<ValueRelay, 'send'>
+  readonly relay: Pick<ValueRelay, 'send' | 'review'>
   readonly outbox: Outbox
   readonly requests: Pick<Requests, 'serve'>
   readonly history: Pick<History, 'track'>

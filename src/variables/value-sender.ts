@@ -29,7 +29,7 @@ export interface ValueSenderInit {
   readonly context: Context
   readonly self: Session
   readonly routes: Routes
-  readonly relay: Pick<ValueRelay, 'send'>
+  readonly relay: Pick<ValueRelay, 'send' | 'review'>
   /** Absent for other peers' variables, which this peer cannot sign. */
   readonly endToEnd?: EndToEndValues
   /** The readings that may fit the pattern. */
@@ -82,6 +82,7 @@ export class ValueSender implements PeerObserver {
   onLeave(session: Session): void {
     for (const watch of this.#watchers.get(session)?.keys() ?? []) this.#delete(session, watch)
     this.#init.endToEnd?.forget(session)
+    if (this.#relayed.has(session) && !session.isSpectator) this.#init.relay.review(false)
     // A forwarder may have taken values with it.
     if (session.info.guest || session.offered('link').size < 2) return
     for (const other of this.#watchers.keys()) if (!other.isSpectator && this.#relayed.has(other)) this.resend(other)

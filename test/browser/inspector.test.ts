@@ -99,7 +99,7 @@ test('plots start with the past, share a cursor and a zoom, outlive a reload, sh
   await page.mouse.down()
   await page.mouse.move(x + width * 0.5, y + 20)
   await page.mouse.up()
-  await expect.poll(() => page.url()).toMatch(/&plot=speed,%3Dimu\/x&plot=volts&span=1[12][\d.]*&until=/)
+  await expect.poll(() => page.url()).toMatch(/&plot=speed,%3Dimu\/x&plot=volts&span=1[12](\.\d+)?&until=/)
   const [[atCursor]] = await legends()
   const second = parseInt(atCursor)
   expect(second).toBeLessThan(100)

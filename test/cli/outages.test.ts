@@ -12,7 +12,8 @@ vi.mock('node:os', async (original) => {
 })
 
 test('record fills an outage from history at the times of the owner, and marks what had none', async () => {
-  const { peer } = await car()
+  // Told of no address that works, the recorder cannot go round the proxy.
+  const { peer } = await car({ announce: 'tcp://127.0.0.1:1' })
   const lap = peer.vars.define('lap', 0, { historyMs: 600_000, unit: 'laps' })
   const bare = peer.vars.define('bare', 0)
   peer.vars.define('still', 'same', { historyMs: 600_000 })

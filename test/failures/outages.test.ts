@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { fails, freePort, meshed, proxyTo, spawn, TCP, WS } from '../support/peers.ts'
-import { range, record, seeded, sleep, until } from '../support/until.ts'
+import { noise, range, record, seeded, sleep, until } from '../support/until.ts'
 
 /** A car behind a proxy, and a dashboard that dials it. */
 async function pair(listen, options = {}) {
@@ -58,7 +58,7 @@ test('row 3: delays of up to 3 s, a saturated link and a blocked event loop caus
   delayed.proxy.delay(() => random() * 3000)
   saturated.proxy.throttle(50_000)
   await saturated.ui.subscribe('flood', () => {}).ready
-  for (const n of range(40_000)) saturated.car.publish('flood', { n, padding: 'x'.repeat(100) })
+  for (const n of range(4000)) saturated.car.publish('flood', noise(1000, n))
   // What is tested is that nothing happens, for longer than the default deadAfterMs.
   await sleep(4000)
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3000)

@@ -96,7 +96,8 @@ test('a result or an item that cannot be sent says that the handler ran', async 
   const { ui } = await pair((car) => car.serve({ result: () => Symbol(), async* items() { yield* [1, () => {}] } }))
   await fails(ui.call('result'), 'REMOTE', /"result" on "car" ran, but/)
   const items = ui.stream('items')
-  await fails(items.next().then(() => items.next()), 'REMOTE', /ran, but/)
+  expect(await items.next()).toEqual({ value: 1, done: false })
+  await fails(items.next(), 'REMOTE', /ran, but/)
 })
 
 test('window bounds how far a handler runs ahead of its reader', async () => {
@@ -115,5 +116,6 @@ test('window bounds how far a handler runs ahead of its reader', async () => {
 })
 
 test('meta refuses the types that a released peer could not read in a record', async () => {
-  await fails(memory().spawn({ meta: { offsets: Float32Array.of(1) } }), 'INVALID', /meta/)
+  await expect(memory().spawn({ meta: { offsets: Float32Array.of(1) } })).rejects
+    .toMatchObject({ code: 'INVALID', message: expect.stringContaining('meta') })
 })
