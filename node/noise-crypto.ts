@@ -45,7 +45,8 @@ export function noiseCrypto(): ICryptoInterface {
       if (ad.length > 0) cipher.setAAD(ad, { plaintextLength: byteLength })
       // In pieces, which are joined to their length in one copy. Noise's types name an older version of the list.
       const pieces = plaintext instanceof Uint8Array ? [plaintext] : [...plaintext]
-      return new Uint8ArrayList(...pieces.map((piece) => cipher.update(piece)), cipher.final(), cipher.getAuthTag()) as never
+      const sealed = pieces.map((piece) => cipher.update(piece))
+      return new Uint8ArrayList(...sealed, cipher.final(), cipher.getAuthTag()) as never
     },
 
     chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key) {

@@ -37,7 +37,9 @@ export function createClient(
       if (expected !== undefined && !remotePeer.equals(expected)) throw new Error('UnexpectedPeer')
       if (streamMuxer === undefined) await select(connection, YAMUX, { signal })
       // Only a released peer or a stock node needs yamux, so a page loads it when it meets one.
-      const muxer = streamMuxer?.protocol === DIRECT ? streamMuxer : (await import('../src/stack/muxer.ts')).quietYamux()
+      const muxer = streamMuxer?.protocol === DIRECT
+        ? streamMuxer
+        : (await import('../src/stack/muxer.ts')).quietYamux()
       return { remotePeer, ...multiplexed(raw, muxer.createStreamMuxer(connection)) }
     } catch (thrown) {
       abortQuietly(raw)

@@ -19,9 +19,16 @@ export class LossReports {
   readonly #init: LossReportsInit
   /** The gaps that each is to be told of, if it ever returns. */
   readonly #givenUp = new WeakMap<Session, string[]>()
+  /** The places in the order for those gaps: ahead of direct messages that wait for its return. */
+  readonly #places = new WeakMap<Session, [ofMessages: number, ofTopics: number]>()
 
   constructor(init: LossReportsInit) {
     this.#init = init
+  }
+
+  onLeave(session: Session): void {
+    const { outbox } = this.#init
+    this.#places.set(session, [outbox.reserve(), outbox.reserve()])
   }
 
   /** Call it before the backlog is dropped. */
@@ -47,8 +54,10 @@ export class LossReports {
     this.#givenUp.delete(session)
     // A spectator also misses what this peer would have passed on.
     const missedTopics = this.hasPublished || session.isSpectator
-    for (const name of names) {
-      if (name !== '' || missedTopics) this.#init.outbox.post([session], gap(name, Infinity))
+    const { outbox } = this.#init
+    for (const name of names.filter((one) => one !== '' || missedTopics)) {
+      const place = this.#places.get(session)?.[name === MESSAGES ? 0 : 1] ?? outbox.reserve()
+      outbox.postAt(place, session, gap(name, Infinity))
     }
   }
 

@@ -146,6 +146,7 @@ export class OrderedMessages implements PeerObserver {
   onLeave(session: Session): void {
     const { peers: { self }, offers } = this.#init
     this.#pacer.recheck()
+    this.#losses.onLeave(session)
     if (self.offered('subscription').size > 0 && !session.isSpectator) offers.note({ type: 'resumed' }, true)
     for (const note of session.notes.values()) {
       if (note.type === 'unsent' && note.to === self.boot) this.lose(session, note.name, Infinity)

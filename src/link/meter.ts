@@ -104,7 +104,7 @@ export class Meter {
     const isComparable = roundTripMs > this.idleMs - 2 * NOISE_MS
     this.lastMs = roundTripMs
     this.provenBytes = Math.max(this.provenBytes, flightBytes)
-    // Steady traffic may have no quiet sample. Its own crossing must not pass for distance, or the path would look fast.
+    // Steady traffic may have no quiet sample. If its crossing passed for distance, the path would look fast.
     const emptyMs = Math.max(Math.min(roundTripMs, this.idleMs), roundTripMs - (isQuiet ? 0 : flightBytes / this.rate))
     this.#recentLeastMs = Math.min(this.#recentLeastMs, emptyMs)
     // With more in flight, the path's own queue would pass for distance.

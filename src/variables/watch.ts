@@ -7,6 +7,8 @@ import { after, now, type Timer } from '../base/time.ts'
 import type { Session } from '../membership/index.ts'
 import type { ValueUpdate } from '../routing/index.ts'
 
+const MOST_GIVEN_UP = 100
+
 export type WatchCallback = (value: unknown, context: WatchContext) => unknown
 
 /** A value as it has arrived. */
@@ -45,6 +47,8 @@ export class Watch {
   readonly #gapMs: number
   /** By the owner's name, so that a restarted owner replaces its predecessor even under a new id. */
   readonly #byOwner = new Map<string, Map<string, Known>>()
+  /** The last versions of owners that were given up. If one returns, a forwarder may still hold an older value. */
+  readonly #givenUp = new Map<number, Map<string, number>>()
 
   constructor(init: WatchInit) {
     const { context, callback, confirm, maxHz, onClose } = this.#init = init
@@ -64,6 +68,7 @@ export class Watch {
   update(latest: Arrived, stale: boolean): void {
     const { owner, of: { name } } = latest
     if (!this.#init.accepts(owner.info)) return
+    if (latest.version < (this.#givenUp.get(owner.boot)?.get(name) ?? -Infinity)) return
     let variables = this.#byOwner.get(owner.info.name)
     if (variables === undefined) this.#byOwner.set(owner.info.name, variables = new Map())
     let known = variables.get(name)
@@ -98,7 +103,11 @@ export class Watch {
 
   forget(owner: Session): void {
     const variables = this.#byOwner.get(owner.info.name)
-    for (const { latest } of this.#of(owner)) variables?.delete(latest.of.name)
+    const versions = new Map(this.#of(owner).map(({ latest }) => [latest.of.name, latest.version]))
+    for (const name of versions.keys()) variables?.delete(name)
+    if (versions.size > 0 && !owner.hasStopped) this.#givenUp.set(owner.boot, versions)
+    const [oldest = 0] = this.#givenUp.keys()
+    if (this.#givenUp.size > MOST_GIVEN_UP) this.#givenUp.delete(oldest)
     if (variables?.size === 0) this.#byOwner.delete(owner.info.name)
   }
 

@@ -24,6 +24,43 @@ test('a message that is dropped after replayMs is reported when its receiver ret
   expect(messages).toEqual([])
 })
 
+test('the word of that loss comes ahead of a direct message that waited for the return', async () => {
+  const network = memory()
+  const sender = await network.spawn({ name: 'sender', limits: { replayMs: 1 } })
+  const receiver = await network.spawn({ name: 'receiver', connect: sender.addresses })
+  const heard = []
+  receiver.on('error', ({ code }) => heard.push(code))
+  receiver.on('message', ({ data }) => heard.push(data))
+  await meshed(sender, receiver)
+  network.hold(sender, receiver)
+  sender.broadcast('lost')
+  network.cut(sender, receiver)
+  await until(() => sender.status === 'offline')
+  const sent = sender.send('receiver', 'waited', { timeoutMs: 30_000 })
+  await nextSweep()
+  network.heal()
+  await sent
+  await expect.poll(() => heard).toEqual([expect.stringMatching(/^[A-Z_]+$/), 'waited'])
+})
+
+test('an owner that was given up and returns never shows an older value than before', async () => {
+  const watcher = await spawn({ listen: TCP, limits: { replayMs: 1 } })
+  const seen = []
+  watcher.vars.watch('speed', (value) => seen.push(value))
+  const variable = ['variable', 'speed', true]
+  const owner = await (await createRogue()).join(watcher.addresses[0], { changes: [variable] })
+  const set = (id) => owner.packet([{ type: EntryType.Value, name: 'speed', id, payload: encode(id) }], { channel: Channel.Variables })
+  await set(23)
+  await until(() => seen.length > 0)
+  await owner.record({ changes: [owner.linkOffer.with(2, false)] })
+  await until(() => watcher.status === 'offline')
+  await nextSweep()
+  await owner.record({ profile: owner.profile, changes: [variable, owner.linkOffer] })
+  await until(() => watcher.status === 'online')
+  for (const id of [21, 29]) await set(id)
+  await expect.poll(() => [...new Set(seen)]).toEqual([23, 29])
+})
+
 test('a run whose values came while an older run passed for the live one is asked for them again', async () => {
   const watcher = await spawn({ listen: TCP })
   watcher.vars.watch('speed', () => {})

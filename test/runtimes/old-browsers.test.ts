@@ -53,8 +53,8 @@ function newerBuiltIns(text) {
   const constructed = matches(/\b(?:new|extends|instanceof) ([A-Z]\w+)/g)
   const called = matches(/\.(\w+)\(/g)
   // With no types to go by, a name that the code defines itself is taken to be its own.
-  const own = new Set([...matches(/(?<![\w$.])(\w+)\([^()]*\) ?\{/g), ...matches(/(?:class|function|var|let|const) (\w+)/g),
-    ...matches(/(\w+) ?= ?class\b/g)])
+  const definitions = [/(?<![\w$.])(\w+)\([^()]*\) ?\{/g, /(?:class|function|var|let|const) (\w+)/g, /(\w+) ?= ?class\b/g]
+  const own = new Set(definitions.flatMap((pattern) => [...matches(pattern)]))
   const isMethod = (owner, name) => LANGUAGE.test(owner) && !/^(from|of|try|withResolvers|groupBy)/.test(name)
   const isUsed = ([owner, name]) => name === undefined
     ? constructed.has(owner) && !own.has(owner)
