@@ -47,7 +47,7 @@ export class Watch {
   readonly #gapMs: number
   /** By the owner's name, so that a restarted owner replaces its predecessor even under a new id. */
   readonly #byOwner = new Map<string, Map<string, Known>>()
-  /** The last versions of owners that were given up. If one returns, a forwarder may still hold an older value. */
+  /** The last versions of owners that stopped or were given up. A forwarder may still hold an older value. */
   readonly #givenUp = new Map<number, Map<string, number>>()
 
   constructor(init: WatchInit) {
@@ -105,7 +105,7 @@ export class Watch {
     const variables = this.#byOwner.get(owner.info.name)
     const versions = new Map(this.#of(owner).map(({ latest }) => [latest.of.name, latest.version]))
     for (const name of versions.keys()) variables?.delete(name)
-    if (versions.size > 0 && !owner.hasStopped) this.#givenUp.set(owner.boot, versions)
+    if (versions.size > 0) this.#givenUp.set(owner.boot, versions)
     const [oldest = 0] = this.#givenUp.keys()
     if (this.#givenUp.size > MOST_GIVEN_UP) this.#givenUp.delete(oldest)
     if (variables?.size === 0) this.#byOwner.delete(owner.info.name)
