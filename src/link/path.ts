@@ -185,7 +185,7 @@ export class Path {
     if (deadMs !== undefined) return this.close(new PinetError('PEER_LOST', `The link was silent for ${Math.round(deadMs)} ms.`))
     if (heartbeat.isUnanswered(window.inFlight)) return this.close(new PinetError('PEER_LOST', 'It answers nothing.'))
     const isWatched = this.#owner.hasAlternative
-    if (heartbeat.shouldAsk(isWatched) || (window.isEmptying && !heartbeat.isWaiting)) this.ping()
+    if (heartbeat.shouldAsk(isWatched) || (window.isBlocked && !heartbeat.isWaiting)) this.ping()
     else if (heartbeat.isKeepaliveDue(now())) this.#keepAlive()
     else this.#probeRate()
   }
@@ -325,7 +325,7 @@ export class Path {
     this.probe.confirmed(total)
     this.heartbeat.acknowledged(total >= this.#askedUpTo, total === this.window.sent)
     this.unconfirmed.confirm(total)
-    if (this.window.isEmptying && !this.heartbeat.isWaiting) this.ping()
+    if (this.window.isBlocked && !this.heartbeat.isWaiting) this.ping()
     else if (!this.probe.isDone) this.#probeRate()
     this.flushSoon()
   }

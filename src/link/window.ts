@@ -75,6 +75,11 @@ export class Window {
     return this.#emptying > 0
   }
 
+  /** Nothing more may leave until an acknowledgement comes: the window is full, has shrunk, or is being emptied. */
+  get isBlocked(): boolean {
+    return this.room <= this.ackBytes
+  }
+
   /** Bytes of records and calls that may leave in one write. They run past the window, so it does not delay them. */
   get urgentRoom(): number {
     return Math.min(3 * this.#size - this.inFlight, 2 * this.writeBytesOf(this.#size))
