@@ -1,4 +1,5 @@
 import { allocUnsafe } from 'uint8arrays/alloc'
+import { KiB } from '../base/limits.ts'
 import type { Pipe, Sink } from '../transport/index.ts'
 
 /** Bytes, or a list of pieces that `subarray` joins. */
@@ -16,6 +17,8 @@ export interface Ciphers {
 
 const LENGTH_BYTES = 2
 const LARGEST_PLAINTEXT = 65_535 - 16
+/** A longer message is written in pieces: copying it together would cost more than the extra writes. */
+const LARGEST_JOINED = 48 * KiB
 
 /** Noise's transport messages on a socket: each is a 16-bit length and a ciphertext. */
 export class EncryptedPipe implements Pipe {
@@ -45,15 +48,18 @@ export class EncryptedPipe implements Pipe {
       return this.write(bytes.subarray(LARGEST_PLAINTEXT))
     }
     const ciphertext = this.#ciphers.encrypt(bytes)
-    const message = allocUnsafe(LENGTH_BYTES + ciphertext.length)
-    message[0] = ciphertext.length >> 8
-    message[1] = ciphertext.length
+    const pieces = (ArrayBuffer.isView(ciphertext) ? [ciphertext] : ciphertext) as Iterable<Uint8Array>
+    const isJoined = ciphertext.length <= LARGEST_JOINED
+    const head = allocUnsafe(LENGTH_BYTES + (isJoined ? ciphertext.length : 0))
+    head[0] = ciphertext.length >> 8
+    head[1] = ciphertext.length
+    if (!isJoined) return [head, ...pieces].map((piece) => this.#socket.write(piece)).at(-1) === true
     let at = LENGTH_BYTES
-    for (const piece of (ArrayBuffer.isView(ciphertext) ? [ciphertext] : ciphertext) as Iterable<Uint8Array>) {
-      message.set(piece, at)
+    for (const piece of pieces) {
+      head.set(piece, at)
       at += piece.length
     }
-    return this.#socket.write(message)
+    return this.#socket.write(head)
   }
 
   close(): void {
