@@ -12,27 +12,31 @@ export function copyInput(value: unknown, levels: number, copies = new Map<unkno
     copies.set(value, shell)
     return shell
   }
-  const prototype: unknown = Object.getPrototypeOf(value)
   if (Array.isArray(value) || isLiteral(value)) {
     const shell = begin((Array.isArray(value) ? value.slice() : { ...value }) as Record<string, unknown>)
     for (const key of Object.keys(shell)) shell[key] = copy(shell[key])
     return shell
   }
-  if (prototype === Map.prototype) {
+  if (isBuiltIn(value, 'Map')) {
     const shell = begin(new Map<unknown, unknown>())
     for (const [key, item] of value as typeof shell) shell.set(copy(key), copy(item))
     return shell
   }
-  if (prototype === Set.prototype) {
+  if (isBuiltIn(value, 'Set')) {
     const shell = begin(new Set<unknown>())
     for (const item of value as typeof shell) shell.add(copy(item))
     return shell
   }
-  if (prototype === Date.prototype) return new Date(value as Date)
+  if (isBuiltIn(value, 'Date')) return new Date(value as Date)
   if (typeName(value) === 'ArrayBuffer') return (value as ArrayBuffer).slice(0)
   if (!ArrayBuffer.isView(value)) return value
   const { buffer, byteOffset, byteLength } = value
   if (typeName(value) === 'DataView') return new DataView(buffer.slice(byteOffset, byteOffset + byteLength))
   // A `Buffer` has a `slice` of its own, which copies nothing.
   return Uint8Array.prototype.slice.call(value)
+}
+
+/** Of that very class, in any realm, and not of a subclass. */
+function isBuiltIn(value: object, name: string): boolean {
+  return typeName(value) === name && isLiteral(Object.getPrototypeOf(value))
 }

@@ -1,3 +1,4 @@
+import { runInNewContext } from 'node:vm'
 import { expect, test } from 'vitest'
 import { fails, memory, meshed } from '../support/peers.ts'
 import { range, record } from '../support/until.ts'
@@ -81,6 +82,17 @@ test.for(['no plugin', 'a slow plugin'])('with %s, an input is taken as it was w
   input.map.get(1).forEach((date) => date.setTime(2))
   results.push(stream.next().then(({ value }) => value))
   expect(await Promise.all(results)).toEqual(Array(4).fill({ ...make(), bytes: Uint8Array.of(1) }))
+})
+
+test('with a slow plugin, a Map, a Set and a Date of another realm are taken as they were too', async () => {
+  const { ui } = await pair()
+  ui.use({ call: (_, next) => Promise.resolve().then(() => next()) })
+  const input = runInNewContext('[new Map([[1, 1]]), new Set([1]), new Date(1)]')
+  const result = ui.call('pinet.echo', input)
+  input[0].clear()
+  input[1].clear()
+  input[2].setTime(2)
+  expect(await result).toEqual([new Map([[1, 1]]), new Set([1]), new Date(1)])
 })
 
 test('a plugin still sees the user\'s own classes, and a cycle is still named', async () => {
