@@ -37,6 +37,10 @@ export function isErrorCode(value: unknown): value is ErrorCode {
   return ERROR_CODES.some((code) => code === value)
 }
 
+export function hasCode(thrown: unknown, ...codes: ErrorCode[]): thrown is PinetError {
+  return thrown instanceof PinetError && codes.includes(thrown.code)
+}
+
 export function invalid(message: string): PinetError {
   return new PinetError('INVALID', message)
 }

@@ -26,6 +26,12 @@ export class Queue<T> {
     return item
   }
 
+  takeAll(): T[] {
+    const items = this.#items.slice(this.#head) as T[]
+    this.clear()
+    return items
+  }
+
   clear(): void {
     this.#items = []
     this.#head = 0

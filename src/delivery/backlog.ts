@@ -79,8 +79,7 @@ export class Backlog {
 
   nextWaiting(): Batch | undefined {
     if (!this.#isSorted) {
-      const batches = Array.from({ length: this.waiting.length }, () => this.waiting.shift() as Batch)
-      for (const batch of batches.sort((a, b) => a.serial - b.serial)) this.waiting.push(batch)
+      for (const batch of this.waiting.takeAll().sort((a, b) => a.serial - b.serial)) this.waiting.push(batch)
       this.#isSorted = true
     }
     return this.waiting.at(0)

@@ -1,6 +1,6 @@
-import { PinetError } from '../base/errors.ts'
+import { hasCode, PinetError } from '../base/errors.ts'
 import type { Session } from '../membership/index.ts'
-import { type Deadline, hasCode, type Message, POSITIONS, readList, type Uses, type Wire } from '../replica/index.ts'
+import { type Deadline, type Message, POSITIONS, readList, type Uses, type Wire } from '../replica/index.ts'
 import type { Locator } from '../requests/index.ts'
 import { type Arc, covers, type Node } from './circle.ts'
 import { readNodes, readPosition } from './messages.ts'

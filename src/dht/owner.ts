@@ -1,4 +1,4 @@
-import { malformed, messageOf, PinetError, quote } from '../base/errors.ts'
+import { hasCode, malformed, messageOf, PinetError, quote } from '../base/errors.ts'
 import { denied, permits } from '../link/index.ts'
 import type { Session } from '../membership/index.ts'
 import {
@@ -6,7 +6,6 @@ import {
   compareVersions,
   type Copier,
   Deadline,
-  hasCode,
   type Held,
   type Item,
   merged,

@@ -1,7 +1,7 @@
 import type { PeerFilter, RequestOptions } from '../api/common.ts'
 import type { HistoryOptions, HistoryPoint, VariableDescription } from '../api/history.ts'
 import { checkCount, checkKeys, checkPositive } from '../base/arguments.ts'
-import { PinetError, quote } from '../base/errors.ts'
+import { hasCode, PinetError, quote } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
 import { checkOwnName, checkPattern, matches } from '../base/names.ts'
 import { now } from '../base/time.ts'
@@ -112,8 +112,4 @@ export async function describe(
     }
   }
   return (await Promise.all([self, ...peers.live].filter(({ info }) => accepts(info)).map(ask))).flat()
-}
-
-function hasCode(thrown: unknown, code: PinetError['code']): boolean {
-  return thrown instanceof PinetError && thrown.code === code
 }

@@ -41,7 +41,7 @@ export class UnconfirmedFrames {
   /** Treats those of one lane, or all, as lost. They may still arrive. */
   giveUp(only?: Lane): void {
     const isLost = ({ lane }: Frame): boolean => lane === (only ?? lane)
-    const written = Array.from({ length: this.#written.length }, () => this.#written.shift() as Frame)
+    const written = this.#written.takeAll()
     const lost = [...written, ...this.#unwritten].filter(isLost)
     for (const frame of written) if (!isLost(frame)) this.#written.push(frame)
     for (const frame of lost) this.#unwritten.delete(frame)

@@ -1,6 +1,6 @@
 import type { RequestOptions } from '../api/common.ts'
 import { checkKeys } from '../base/arguments.ts'
-import { PinetError } from '../base/errors.ts'
+import type { PinetError } from '../base/errors.ts'
 import { after, backoff, now, type Timer } from '../base/time.ts'
 import type { Uses } from './layers.ts'
 import { checkRequestOptions, REQUEST_KEYS } from '../requests/index.ts'
@@ -50,8 +50,4 @@ export class Deadline {
       .finally(() => clearTimeout(timer))
     this.check(late)
   }
-}
-
-export function hasCode(thrown: unknown, ...codes: Array<PinetError['code']>): thrown is PinetError {
-  return thrown instanceof PinetError && codes.includes(thrown.code)
 }

@@ -1,5 +1,5 @@
 export { Copier } from './copier.ts'
-export { Deadline, hasCode } from './deadline.ts'
+export { Deadline } from './deadline.ts'
 export {
   compareVersions,
   type Entry,

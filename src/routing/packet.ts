@@ -12,7 +12,7 @@ export const LANES: readonly Lane[] = [Lane.Calls, Lane.Bulk, Lane.Calls, Lane.B
 
 /** Forwardings that a frame may take. It ends a loop while routes disagree. */
 export const MOST_HOPS = 255
-const MOST_TARGETS = 8192
+export const MOST_TARGETS = 8192
 const SIGNATURE_BYTES = 64
 
 /** One recipient of a packet. */

@@ -1,5 +1,6 @@
 import { Reader, type TextCache, type Writer } from '../base/bytes.ts'
 import { malformed } from '../base/errors.ts'
+import { MOST_TARGETS } from './packet.ts'
 
 /** One variable of one run of its owner. Updates of it share this object, so it serves as a key. */
 export interface ValueName {
@@ -25,7 +26,6 @@ const FLOAT_TAG = 0xcb
 const FLOAT_BYTES = 9
 /** The tables of one path start again once they hold this much, in names, recipients and characters over 64. */
 const LARGEST_TABLES = 200_000
-const MOST_TARGETS = 8192
 const LONGEST_NAME = 4096
 const CLOCK_MS = 5000
 

@@ -1,10 +1,9 @@
-import { type PinetError, quote, toPinetError } from '../base/errors.ts'
+import { hasCode, type PinetError, quote, toPinetError } from '../base/errors.ts'
 import { permits } from '../link/index.ts'
 import type { Session } from '../membership/index.ts'
 import {
   Deadline,
   type Entry,
-  hasCode,
   type Message,
   pagesOf,
   readBytes,

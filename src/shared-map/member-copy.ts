@@ -1,11 +1,10 @@
-import { PinetError, quote } from '../base/errors.ts'
+import { hasCode, PinetError, quote } from '../base/errors.ts'
 import { atMost } from '../base/time.ts'
 import type { Session } from '../membership/index.ts'
 import {
   Copier,
   type Deadline,
   type Entry,
-  hasCode,
   type Layers,
   POSITIONS,
   readEntries,

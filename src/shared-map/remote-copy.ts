@@ -1,6 +1,7 @@
+import { hasCode } from '../base/errors.ts'
 import { after, atMost, backoff, type Timer } from '../base/time.ts'
 import type { Session } from '../membership/index.ts'
-import { type Copier, type Entry, hasCode, packEntry, pagesOf, sizeOf } from '../replica/index.ts'
+import { type Copier, type Entry, packEntry, pagesOf, sizeOf } from '../replica/index.ts'
 import type { Lease } from './leases.ts'
 
 /** How long a write waits for a copy before that copy counts as slow. */
