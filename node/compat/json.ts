@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { isArray } from '../../src/base/checks.ts'
 import { PinetError } from '../../src/base/errors.ts'
 import type { Limits } from '../../src/base/limits.ts'
-import { tooDeep, tooMany } from '../../src/codec/flatten.ts'
+import { tooDeep, tooMany } from '../../src/codec/encoder.ts'
 import { fieldsOfError } from '../../src/codec/index.ts'
 import { itemsOfBinary } from './binary.ts'
 

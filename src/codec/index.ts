@@ -1,15 +1,11 @@
-import { Encoder } from '@msgpack/msgpack'
 import { malformed, messageOf, PinetError } from '../base/errors.ts'
-import { DEFAULT_LIMITS, type Limits, MiB } from '../base/limits.ts'
-import { Flattener } from './flatten.ts'
-import { withGuard, withoutGuard } from './guard.ts'
+import { DEFAULT_LIMITS, type Limits } from '../base/limits.ts'
+import { Encoder } from './encoder.ts'
+import { withoutGuard } from './guard.ts'
 import { Parser } from './parser.ts'
 
 export { errorFromFields, fieldsOfError, isError } from './error-fields.ts'
 export { withoutGuard } from './guard.ts'
-
-/** An encoder keeps its largest buffer, so it is replaced after a value above this size. */
-const LARGEST_KEPT = 2 * MiB
 
 /** The most that encoding adds to a string or to bytes: one of exactly the limit's size still fits. */
 const HEADER_BYTES = 5
@@ -17,23 +13,18 @@ const HEADER_BYTES = 5
 /** Turns users' values into MessagePack and back, with their types and within the limits. */
 export class Codec {
   readonly #limits: Limits
-  readonly #flattener: Flattener
+  readonly #encoder: Encoder
   readonly #parser: Parser
-  #encoder = createEncoder()
 
   constructor(limits: Limits = DEFAULT_LIMITS) {
     this.#limits = limits
-    this.#flattener = new Flattener(limits)
+    this.#encoder = new Encoder(limits)
     this.#parser = new Parser(limits)
   }
 
   /** The result is overwritten by the next encoding: copy it at once, or use `encode`. */
   borrow(value: unknown): Uint8Array {
-    const flat = this.#flattener.flatten(value)
-    const { needsGuard } = this.#flattener
-    const packed = this.#encoder.encodeSharedRef(flat)
-    const bytes = needsGuard ? withGuard(packed) : packed
-    if (bytes.length > LARGEST_KEPT) this.#encoder = createEncoder()
+    const bytes = this.#encoder.encode(value)
     checkSize(bytes, this.#limits.maxMessageBytes)
     return bytes
   }
@@ -65,8 +56,4 @@ export function fits(size: number, limit: number): boolean {
 export function checkSize(bytes: Uint8Array, limit: number, whose = 'the'): void {
   if (fits(bytes.length, limit)) return
   throw new PinetError('TOO_LARGE', `The value takes ${bytes.length} bytes and ${whose} limit is ${limit}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
-}
-
-function createEncoder(): Encoder {
-  return new Encoder({ maxDepth: Infinity })
 }

@@ -1,16 +1,15 @@
 import { NO_BYTES } from '../base/bytes.ts'
 import { malformed } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
-import { tooDeep, tooMany } from './flatten.ts'
-import { OBJECTS_PER_ERROR, Tag } from './tags.ts'
+import { tooDeep, tooMany } from './encoder.ts'
+import { EXT8, OBJECTS_PER_ERROR, Tag } from './tags.ts'
 import { decodeText } from './text.ts'
 import { type Budget, FILLING_MS, untag } from './untag.ts'
 
-const EXT8 = 0xc7
 const scratch = new DataView(new ArrayBuffer(8))
 
 /**
- * Reads MessagePack within the limits, and undoes `Flattener` on the way. The library's decoder sizes arrays by what
+ * Reads MessagePack within the limits, and undoes the tags on the way. @msgpack/msgpack sizes arrays by what
  * their header claims and has no limit on nesting, so it would need a pass before it and another after it.
  */
 export class Parser {

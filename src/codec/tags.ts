@@ -1,5 +1,5 @@
 /**
- * A value that MessagePack lacks, or that its library would alter, travels as an array whose first item is an empty
+ * A value that MessagePack lacks, or that UTF-8 or a plain object would alter, travels as an array whose first item is an empty
  * extension of one of these types.
  */
 export enum Tag {
@@ -21,6 +21,9 @@ export enum Tag {
   /** Bytes. The first of several tags, one for each of `BINARY_TYPES`. */
   Binary = 16
 }
+
+/** MessagePack's type of such an extension. */
+export const EXT8 = 0xc7
 
 /** How many objects an error counts as, since making one records a stack. */
 export const OBJECTS_PER_ERROR = 16

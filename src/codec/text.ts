@@ -1,5 +1,5 @@
 import { decodeUtf8, TextCache } from '../base/bytes.ts'
-import { LONGEST_VERBATIM_TEXT } from './flatten.ts'
+import { LONGEST_VERBATIM_TEXT } from './packer.ts'
 
 /** The encoder writes short text one unit at a time, so an unpaired surrogate in it takes three bytes. */
 const LONGEST_VERBATIM_BYTES = 3 * LONGEST_VERBATIM_TEXT

@@ -14,7 +14,7 @@ const LONGEST_PAUSE_MS = 100
 /** The time that one value has left for filling its Sets and Maps. */
 export interface Budget { ms: number }
 
-/** The value that `Flattener` sent as these items. */
+/** The value that `Encoder` sent as these items. */
 export function untag(tag: Tag, items: unknown[], budget: Budget): unknown {
   const [first] = items
   if (tag === Tag.Undefined) return undefined

@@ -74,15 +74,17 @@ test('any bytes are refused, or give a plain value that can be sent on', () => c
   if (decoded !== REFUSED) expect(spelt(codec.decode(codec.encode(decoded)))).toEqual(spelt(decoded))
 })))
 
-test('numbers, text and lengths of every width are read as the MessagePack library reads them', () => {
+test('numbers, text and lengths of every width are written and read as the MessagePack library does', () => {
   const edge = fc.tuple(fc.constantFrom(1, -1), fc.nat(53), fc.nat(2)).map(([sign, bits, off]) => sign * 2 ** bits + off - 1)
   const ofLength = (length) =>
     ['é'.repeat(length >> 1) + 'x'.repeat(length & 1), new Uint8Array(length), range(length), { ...range(length) }]
   const sized = fc.constantFrom(...[15, 16, 31, 32, 150, 151, 255, 256, 65_535, 65_536].flatMap(ofLength))
-  const plain = mostly(fc.oneof(edge, fc.double(), fc.string({ unit: 'binary' })), sized)
+  const plain = mostly(fc.oneof(edge, fc.double(), fc.string({ unit: 'binary' }), fc.string()), sized)
   return check(fc.property(plain, fc.boolean(), (given, forceFloat32) => {
     const packed = pack(given, { forceFloat32 })
     expect(isDeepStrictEqual(codec.decode(packed), unpack(packed))).toBe(true)
+    const isTagged = Object.is(given, -0) || /^\uFEFF/.test(typeof given === 'string' ? given : '')
+    if (!isTagged) expect(Buffer.compare(codec.encode(given), pack(given))).toBe(0)
   }))
 })
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { malformed } from '../../../src/base/errors.ts'
 import type { Limits } from '../../../src/base/limits.ts'
-import { tooDeep, tooMany } from '../../../src/codec/flatten.ts'
+import { tooDeep, tooMany } from '../../../src/codec/encoder.ts'
 
 export const EXT_DATE = 13
 const EXT_TIMESTAMP = -1

@@ -1,18 +1,18 @@
-import { ExtData } from '@msgpack/msgpack'
-import { NO_BYTES } from '../base/bytes.ts'
 import { isObject, typeName } from '../base/checks.ts'
 import { invalid, PinetError } from '../base/errors.ts'
 import { type Limits, MiB } from '../base/limits.ts'
 import { BINARY_TYPES, bytesOf } from './binary.ts'
 import { fieldsOfError, isError } from './error-fields.ts'
-import { OBJECTS_PER_ERROR, Tag } from './tags.ts'
+import { withGuard } from './guard.ts'
+import { LONGEST_VERBATIM_TEXT, Packer } from './packer.ts'
+import { EXT8, OBJECTS_PER_ERROR, Tag } from './tags.ts'
 
-/** The library writes shorter strings unit by unit, which alters nothing. */
-export const LONGEST_VERBATIM_TEXT = 50
 const UNSAFE_TEXT = /^\uFEFF|\p{Cs}/u
+/** A buffer that has grown beyond this is not kept for the next value. */
+const LARGEST_KEPT = 4 * MiB
 
-const tagged = (tag: Tag, items: unknown[] = []): unknown[] => [new ExtData(tag, NO_BYTES), ...items]
 const isUnsafeText = (text: string): boolean => text.length > LONGEST_VERBATIM_TEXT && UNSAFE_TEXT.test(text)
+const isUnsafeKey = (key: string): boolean => key === '__proto__' || isUnsafeText(key)
 
 /** Thrown inside the walk. Each level adds its step on the way out, so a good value pays nothing for paths. */
 class Fault {
@@ -20,92 +20,99 @@ class Fault {
   constructor(readonly value: unknown, readonly kind: 'type' | 'depth' | 'size') {}
 }
 
-/** Rewrites a value into plain MessagePack types. Parts that are plain already are returned as they are. */
-export class Flattener {
-  /** Whether the latest value holds a type that version 0.1 does not know. */
-  needsGuard = false
+/** Checks a value against the limits, tags what MessagePack lacks, and writes it, all in one pass. */
+export class Encoder {
   readonly #limits: Limits
+  #out = this.#createPacker()
   #objects = 0
-  /** At most the bytes so far. A value can list one large part many times, and encoding it would fill the memory. */
-  #bytes = 0
-  #hasNewTag = false
+  /** Whether the value holds a type that version 0.1 does not know. */
+  #needsGuard = false
+  #isBusy = false
 
   constructor(limits: Limits) {
     this.#limits = limits
   }
 
-  flatten(value: unknown): unknown {
+  /** The result is overwritten by the next. */
+  encode(value: unknown): Uint8Array {
     // A getter or a `toJSON` may send a value of its own while this one is under way.
-    const outer = this.#hasNewTag
-    this.#hasNewTag = false
-    this.#objects = this.#bytes = 0
+    if (this.#isBusy) return new Encoder(this.#limits).encode(value)
+    const out = this.#out
+    this.#isBusy = true
+    this.#needsGuard = false
+    this.#objects = out.length = 0
     try {
-      const flat = this.#value(value, 0)
-      this.#checkBytes()
-      this.needsGuard = this.#hasNewTag
-      return flat
+      this.#value(value, 0)
+      const bytes = out.bytes.subarray(0, out.length)
+      return this.#needsGuard ? withGuard(bytes) : bytes
     } catch (thrown) {
       throw thrown instanceof Fault ? this.#explain(thrown) : thrown
     } finally {
-      this.#hasNewTag = outer
+      this.#isBusy = false
+      if (out.bytes.length > LARGEST_KEPT) this.#out = this.#createPacker()
     }
   }
 
-  #value(value: unknown, depth: number): unknown {
+  /** A value can list one large part many times, and fill the memory. One near the limit is finished, for its size. */
+  #createPacker(): Packer {
+    return new Packer((length) => {
+      const { maxMessageBytes } = this.#limits
+      if (length <= 2 * maxMessageBytes + MiB) return
+      throw new PinetError('TOO_LARGE', `The value takes at least ${length} bytes and the limit is ${maxMessageBytes}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
+    })
+  }
+
+  #value(value: unknown, depth: number): void {
+    const out = this.#out
     switch (typeof value) {
-      case 'number': return Object.is(value, -0) ? this.#scalar(Tag.NegativeZero) : value
-      case 'string':
-        this.#bytes += value.length
-        if (value.length <= LONGEST_VERBATIM_TEXT) return value
-        this.#checkBytes()
-        return isUnsafeText(value) ? this.#scalar(Tag.Text, JSON.stringify(value)) : value
-      case 'boolean': return value
-      case 'object': return value === null ? value : this.#object(value, depth)
+      case 'number': return Object.is(value, -0) ? this.#scalar(Tag.NegativeZero) : out.number(value)
+      case 'string': return isUnsafeText(value) ? this.#scalar(Tag.Text, JSON.stringify(value)) : out.text(value)
+      case 'boolean': return out.byte(value ? 0xc3 : 0xc2)
+      case 'object': return value === null ? out.byte(0xc0) : this.#object(value, depth)
       case 'undefined': return this.#scalar(Tag.Undefined)
-      case 'bigint': return this.#scalar(Tag.BigInt, this.#value(value.toString(16), depth))
+      case 'bigint': return this.#scalar(Tag.BigInt, value.toString(16))
       default: throw new Fault(value, 'type')
     }
   }
 
-  /** It travels as an array, so it costs its receiver what an object does. */
-  #scalar(tag: Tag, ...items: unknown[]): unknown[] {
-    if (++this.#objects > this.#limits.maxObjects) throw tooMany(this.#limits)
-    return tagged(tag, items)
+  /** Begins an array of a tag and so many items. */
+  #tag(tag: Tag, items: number): void {
+    this.#needsGuard ||= tag >= Tag.Error
+    this.#out.array(1 + items)
+    for (const byte of [EXT8, 0, tag]) this.#out.byte(byte)
   }
 
-  /** A value near the limit is left to the encoder, which can tell its exact size. */
-  #checkBytes(): void {
-    const { maxMessageBytes } = this.#limits
-    if (this.#bytes <= 2 * maxMessageBytes + MiB) return
-    throw new PinetError('TOO_LARGE', `The value takes at least ${this.#bytes} bytes and the limit is ${maxMessageBytes}. Send it in parts, or raise limits.maxMessageBytes on every peer.`)
+  /** It travels as an array, so it costs its receiver what an object does. */
+  #scalar(tag: Tag, item?: string | number): void {
+    if (++this.#objects > this.#limits.maxObjects) throw tooMany(this.#limits)
+    this.#tag(tag, item === undefined ? 0 : 1)
+    if (item !== undefined) this.#value(item, 0)
   }
 
   /** `source` is the instance whose `toJSON` gave `value`. */
-  #object(value: object, depth: number, source?: object): unknown {
+  #object(value: object, depth: number, source?: object): void {
     if (Array.isArray(value)) return this.#items(source ?? value, value, depth)
     if (Object.getPrototypeOf(value) === Object.prototype && !hasToJson(value)) {
       return this.#fields(value as Record<string, unknown>, depth, source)
     }
-    return this.#instance(value, depth, source)
+    this.#instance(value, depth, source)
   }
 
   /** Types are told by name as well as by class, so that those of another realm pass. */
-  #instance(value: object, depth: number, source?: object): unknown {
+  #instance(value: object, depth: number, source?: object): void {
     if (value instanceof Uint8Array) return this.#binary(value, 'Uint8Array')
     if (value instanceof Date) return this.#scalar(Tag.Date, value.getTime())
     const type = typeName(value)
     if (ArrayBuffer.isView(value) || type === 'ArrayBuffer') return this.#binary(value as ArrayBufferView, type)
     if (type === 'Date') return this.#scalar(Tag.Date, (value as Date).getTime())
     if (type === 'Map' || value instanceof Map) {
-      return tagged(Tag.Map, this.#items(value, [...value as Map<unknown, unknown>].flat(), depth))
+      return this.#items(value, [...value as Map<unknown, unknown>].flat(), depth, Tag.Map)
     }
-    if (type === 'Set' || value instanceof Set) {
-      return tagged(Tag.Set, this.#items(value, [...value as Set<unknown>], depth))
-    }
+    if (type === 'Set' || value instanceof Set) return this.#items(value, [...value as Set<unknown>], depth, Tag.Set)
     if (isError(value)) {
       this.#count(value, OBJECTS_PER_ERROR - 1)
-      this.#hasNewTag = true
-      return tagged(Tag.Error, [this.#fields(fieldsOfError(value), depth + 1, value)])
+      this.#tag(Tag.Error, 1)
+      return this.#fields(fieldsOfError(value), depth + 1, value)
     }
     // As in JSON, what `toJSON` returns is not asked again.
     if (source === undefined && hasToJson(value)) {
@@ -113,18 +120,17 @@ export class Flattener {
       return isObject(chosen) || Array.isArray(chosen) ? this.#object(chosen, depth, value) : this.#value(chosen, depth)
     }
     if (type !== 'Object') throw new Fault(value, 'type')
-    return this.#fields({ ...value }, depth, source ?? value)
+    this.#fields({ ...value }, depth, source ?? value)
   }
 
-  #binary(value: ArrayBuffer | ArrayBufferView, type: string): unknown {
+  #binary(value: ArrayBuffer | ArrayBufferView, type: string): void {
     this.#count(value, 1)
-    this.#bytes += value.byteLength
-    if (type === 'Uint8Array') return value
+    if (type === 'Uint8Array') return this.#out.binary(value as Uint8Array)
     const index = BINARY_TYPES.indexOf(type)
     if (index < 0) throw new Fault(value, 'type')
     this.#count(value, 1)
-    this.#hasNewTag = true
-    return tagged(Tag.Binary + index, [bytesOf(value)])
+    this.#tag(Tag.Binary + index, 1)
+    this.#out.binary(bytesOf(value))
   }
 
   #enter(parent: object, depth: number): void {
@@ -136,49 +142,37 @@ export class Flattener {
     if ((this.#objects += objects) > this.#limits.maxObjects) throw new Fault(value, 'size')
   }
 
-  #items(parent: object, items: unknown[], depth: number): unknown[] {
+  #items(parent: object, items: unknown[], depth: number, tag?: Tag): void {
+    const { length } = items
     this.#enter(parent, depth)
-    this.#bytes += items.length
-    this.#checkBytes()
-    let result = items
+    if (tag === undefined) this.#out.array(length)
+    else this.#tag(tag, length)
     let i = 0
     try {
-      for (; i < items.length; i++) {
-        const item = items[i]
-        const flat = this.#value(item, depth + 1)
-        if (Object.is(flat, item)) continue
-        if (result === items) result = Array.from(items)
-        result[i] = flat
-      }
+      for (; i < length; i++) this.#value(items[i], depth + 1)
     } catch (thrown) {
-      if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `[${typeName(parent) === 'Map' ? i >> 1 : i}]` })
+      if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `[${tag === Tag.Map ? i >> 1 : i}]` })
       throw thrown
     }
-    return result
   }
 
-  #fields(fields: Record<string, unknown>, depth: number, parent: object = fields): unknown {
+  #fields(fields: Record<string, unknown>, depth: number, parent: object = fields): void {
+    const keys = Object.keys(fields)
+    const isTagged = keys.some(isUnsafeKey)
     this.#enter(parent, depth)
-    let result = fields
-    let unsafeKey = false
+    if (isTagged) this.#tag(Tag.Object, 2 * keys.length)
+    else this.#out.map(keys.length)
     let key = ''
     try {
-      for (key of Object.keys(fields)) {
-        this.#bytes += key.length + 1
-        unsafeKey ||= key === '__proto__' || isUnsafeText(key)
-        const item = fields[key]
-        const flat = this.#value(item, depth + 1)
-        if (Object.is(flat, item)) continue
-        if (result === fields) result = { ...fields }
-        result[key] = flat
+      for (key of keys) {
+        if (isTagged) this.#value(key, depth)
+        else this.#out.text(key)
+        this.#value(fields[key], depth + 1)
       }
     } catch (thrown) {
       if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `.${key}` })
       throw thrown
     }
-    this.#checkBytes()
-    if (!unsafeKey) return result
-    return tagged(Tag.Object, Object.entries(result).flatMap(([name, item]) => [this.#value(name, depth), item]))
   }
 
   #explain({ value, kind, steps }: Fault): PinetError {
