@@ -13,6 +13,7 @@ import { errorFrom } from './failure.ts'
 import type { Locator } from './locators.ts'
 import { FORWARD, writeForward } from './on-behalf.ts'
 import { Pending } from './pending.ts'
+import { PendingTable } from './pending-table.ts'
 import { RemoteStream } from './remote-stream.ts'
 import {
   type Access,
@@ -31,7 +32,7 @@ const MOST_RESENDS = 2
 export class Caller {
   made = 0
   readonly #init: EndpointInit
-  readonly #pending = new Map<number, Pending>()
+  readonly #pending = new PendingTable<Pending>()
   readonly #searching = new Set<Pending>()
   readonly #inFlight = new WeakMap<Session, InFlight<Pending>>()
   /** For each peer that has left: the first id that was not in use then. */
@@ -68,7 +69,10 @@ export class Caller {
         this.#tell(pending, EntryType.Cancel, 0)
       }
     })
-    on(EntryType.Stream, (pending) => pending.resolve(pending.stream ??= this.#openStream(pending)))
+    on(EntryType.Stream, (pending) => {
+      if (pending.refuseStream !== undefined) throw pending.refuseStream(pending.name)
+      pending.resolve(pending.stream ??= this.#openStream(pending))
+    })
     on(EntryType.Item, ({ stream }, { payload }) => {
       if (stream === undefined || stream.credit <= 0) throw malformed('a stream ran ahead of its reader')
       const cost = itemCost(payload, stream.bySize)
@@ -95,27 +99,30 @@ export class Caller {
     access: Access,
     name: string,
     input: unknown,
-    options: SendOptions = {}
+    options: SendOptions = {},
+    refuseStream?: Pending['refuseStream']
   ): Promise<unknown> {
     const { peers, context } = this.#init
-    let isUnderWay = false
-    const answer = this.#begin(name, options, (pending) => {
-      const { self } = peers
+    const { self } = peers
+    let pending: Pending | undefined
+    try {
+      pending = this.#open(name, options)
       pending.type = REQUEST_TYPES[access]
       pending.service = name
+      pending.refuseStream = refuseStream
       if (self.profile.permissions !== undefined) checkEntry(self.profile.permissions, pending)
       // Earlier writes that were waiting for this very peer go first.
       if (access === 'write' && this.#searching.size > 0) peers.settle()
       const session = 'find' in to ? to.find() : to
-      if (session !== undefined) {
-        this.#sendValue(pending, session, access, input)
-        return void (isUnderWay = session !== self)
-      }
-      const copy = context.codec.copy(input)
-      this.#search(pending, to as Locator, (found) => this.#sendValue(pending, found, access, copy))
-    })
-    // An answer from another peer takes a turn of the event loop anyway.
-    return isUnderWay ? answer : context.yieldIfDue(answer)
+      if (session === undefined) this.#sendOnceFound(pending, to as Locator, access, context.codec.copy(input))
+      else this.#sendValue(pending, session, access, input)
+      // An answer from another peer takes a turn of the event loop anyway.
+      if (session !== undefined && session !== self) return pending.promise
+    } catch (thrown) {
+      if (pending === undefined) return context.yieldIfDue(Promise.reject(thrown))
+      this.#fail(pending, thrown)
+    }
+    return context.yieldIfDue(pending.promise)
   }
 
   /** Runs `found` as soon as the locator finds a peer, in the order of asking, and resolves with its result. */
@@ -188,20 +195,32 @@ export class Caller {
   }
 
   #begin(name: string, options: SendOptions, start: (pending: Pending) => void): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      if (this.#stopped) throw stopped()
-      checkRequestOptions(options)
-      const { signal } = options
-      const pending = new Pending(this.#nextId++, name, options, this.#init.context.timeoutMs, resolve, reject)
-      this.#pending.set(pending.id, pending)
-      this.#deadlines.include(pending.deadline)
-      if (signal !== undefined) pending.unwatch = this.#aborts.watch(signal, () => this.#cancel(pending, signal.reason))
-      try {
-        start(pending)
-      } catch (thrown) {
-        this.#fail(pending, thrown)
-      }
-    })
+    let pending: Pending | undefined
+    try {
+      start(pending = this.#open(name, options))
+    } catch (thrown) {
+      if (pending === undefined) return Promise.reject(thrown)
+      this.#fail(pending, thrown)
+    }
+    return pending.promise
+  }
+
+  #open(name: string, options: SendOptions): Pending {
+    if (this.#stopped) throw stopped()
+    checkRequestOptions(options)
+    const pending = new Pending(this.#nextId++, name, options, this.#init.context.timeoutMs)
+    this.#pending.add(pending)
+    this.#deadlines.include(pending.deadline)
+    if (pending.signal !== undefined) this.#watch(pending, pending.signal)
+    return pending
+  }
+
+  #watch(pending: Pending, signal: AbortSignal): void {
+    pending.unwatch = this.#aborts.watch(signal, () => this.#cancel(pending, signal.reason))
+  }
+
+  #sendOnceFound(pending: Pending, locator: Locator, access: Access, input: unknown): void {
+    this.#search(pending, locator, (found) => this.#sendValue(pending, found, access, input))
   }
 
   #search(pending: Pending, locator: Locator, found: (to: Session) => void): void {

@@ -8,6 +8,9 @@ import type { SendOptions } from './service.ts'
 
 /** A request or a wait, which ends by its deadline at the latest. */
 export class Pending {
+  readonly promise: Promise<unknown>
+  resolve!: (value: unknown) => void
+  reject!: (error: unknown) => void
   readonly timeoutMs: number
   /** How long the reader of a stream waits for each item. */
   readonly itemMs: number
@@ -31,15 +34,19 @@ export class Pending {
   payload?: Uint8Array
   resends = 0
   stream?: RemoteStream
+  /** The error for a service that streams, where the caller wants one value. */
+  refuseStream?: (name: string) => PinetError
 
   constructor(
     readonly id: number,
     readonly name: string,
     { timeoutMs, signal, window, deadline }: SendOptions,
-    defaultMs: number,
-    readonly resolve: (value: unknown) => void,
-    readonly reject: (error: unknown) => void
+    defaultMs: number
   ) {
+    this.promise = new Promise((resolve, reject) => {
+      this.resolve = resolve
+      this.reject = reject
+    })
     this.timeoutMs = timeoutMs ?? defaultMs
     this.itemMs = timeoutMs ?? Infinity
     this.signal = signal

@@ -53,9 +53,10 @@ export class RequestLayer extends Locators implements PeerObserver {
     access: Access,
     name: string,
     input: unknown,
-    options?: SendOptions
+    options?: SendOptions,
+    refuseStream?: (name: string) => PinetError
   ): Promise<unknown> {
-    return this.caller.request(to, access, name, input, options)
+    return this.caller.request(to, access, name, input, options, refuseStream)
   }
 
   /** Runs `found` as soon as the locator finds a peer, in the order of asking, and resolves with its result. */

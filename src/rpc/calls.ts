@@ -4,12 +4,12 @@ import type { CallOptions, CallResult, StreamOptions } from '../api/rpc.ts'
 import { checkKeys } from '../base/arguments.ts'
 import { isAsyncIterable, isObject } from '../base/checks.ts'
 import type { Context } from '../base/context.ts'
-import { invalid, quote, toPinetError } from '../base/errors.ts'
+import { invalid, type PinetError, quote, toPinetError } from '../base/errors.ts'
 import { Middleware } from '../base/middleware.ts'
 import { checkName } from '../base/names.ts'
 import { denied, permits } from '../link/index.ts'
 import { compileFilter, FILTER_KEYS, type Peers } from '../membership/index.ts'
-import { RemoteStream, REQUEST_KEYS, type Requests } from '../requests/index.ts'
+import { type Locator, RemoteStream, REQUEST_KEYS, type Requests } from '../requests/index.ts'
 import { callbackAsInput, checkCallOptions } from './call-options.ts'
 import { copyInput } from './copy-input.ts'
 import { Spread } from './spread.ts'
@@ -44,11 +44,12 @@ export class Calls {
     this.#spread = new Spread(needs)
   }
 
-  call(name: string, input: unknown, options?: CallOptions): Promise<unknown> {
+  call(name: string, input: unknown, options: CallOptions = NO_OPTIONS): Promise<unknown> {
+    if (this.middleware.isEmpty) return this.#request(name, input, options, streamInCall)
     return this.start(name, input, options).then((output) => {
       if (!(output instanceof RemoteStream)) return output
       output.cancel()
-      throw invalid(`The handler ${quote(name)} streams its result. Read it with stream().`)
+      throw streamInCall(name)
     })
   }
 
@@ -114,29 +115,34 @@ export class Calls {
     return this.#needs.context.codec.copy(input)
   }
 
-  #request(name: string, input: unknown, options: StreamOptions): Promise<unknown> {
+  #request(name: string, input: unknown, options: StreamOptions, refuseStream?: typeof streamInCall): Promise<unknown> {
     const { context, peers, requests } = this.#needs
     try {
       if (options !== NO_OPTIONS) checkCallOptions(options)
       if (typeof input === 'function') throw callbackAsInput()
       const { to, spread } = options
-      if (spread) {
-        checkName('handler name', name, context.limits.maxNameLength)
-        const locator = { ...requests.byOffer('handler', name), find: () => this.#spread.choose(name) }
-        return requests.request(locator, 'call', name, input, options)
-      }
       // A name that some peer offers has passed that peer's checks, so only the other case pays for them.
-      const known = to === undefined ? peers.nearest('handler', name) : peers.find(to)
-      if (known?.offered('handler').has(name)) return requests.request(known, 'call', name, input, options)
+      const known = spread ? undefined : to === undefined ? peers.nearest('handler', name) : peers.find(to)
+      if (known !== undefined && (to === undefined || known.offered('handler').has(name))) {
+        return requests.request(known, 'call', name, input, options, refuseStream)
+      }
       checkName('handler name', name, context.limits.maxNameLength)
-      const asked = this.#gateways.ask(to, { right: 'call', name, value: input }, options)
-      if (asked !== undefined) return asked
-      const locator = to === undefined ? requests.byOffer('handler', name) : requests.byMember(to)
-      return requests.request(locator, 'call', name, input, options)
+      const asked = spread ? undefined : this.#gateways.ask(to, { right: 'call', name, value: input }, options)
+      return asked ?? requests.request(this.#locator(name, options), 'call', name, input, options, refuseStream)
     } catch (thrown) {
       return Promise.reject(thrown)
     }
   }
+
+  #locator(name: string, { to, spread }: StreamOptions): Locator {
+    const { requests } = this.#needs
+    if (spread) return { ...requests.byOffer('handler', name), find: () => this.#spread.choose(name) }
+    return to === undefined ? requests.byOffer('handler', name) : requests.byMember(to)
+  }
+}
+
+function streamInCall(name: string): PinetError {
+  return invalid(`The handler ${quote(name)} streams its result. Read it with stream().`)
 }
 
 /** A handler that does not stream counts as a stream of one item. */
