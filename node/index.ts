@@ -15,6 +15,7 @@ import { Listeners } from './listeners.ts'
 import { hostId, nativeSigner, zlibCompression } from './natives.ts'
 import { noiseCrypto } from './noise-crypto.ts'
 import { openDataDir } from './storage/index.ts'
+import { pipeOfTcp } from './tcp-pipe.ts'
 
 export * from '../src/api/index.ts'
 
@@ -26,7 +27,8 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
 
   const storage = options.dataDir === undefined ? undefined : await openDataDir(options.dataDir)
   const key = storage?.key ?? await generateKeyPair('Ed25519')
-  const stack = await createStack(settings, key, listeners.transports, noiseCrypto()).catch(async (thrown: unknown) => {
+  const shortcuts = { crypto: noiseCrypto(), pipeOf: pipeOfTcp }
+  const stack = await createStack(settings, key, listeners.transports, shortcuts).catch(async (thrown: unknown) => {
     await storage?.close()
     throw thrown
   })

@@ -10,10 +10,9 @@ import {
 } from 'node:crypto'
 import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
 import { Uint8ArrayList } from 'uint8arraylist'
-import { pureJsCrypto } from '../src/stack/noise-package.ts'
+import { portableCrypto, TAG_BYTES } from '../src/stack/portable-crypto.ts'
 
 const CIPHER = 'chacha20-poly1305'
-const TAG_BYTES = 16
 /** Below this, making a native cipher object costs more than the whole job does in JavaScript. */
 const SMALLEST_NATIVE = 512
 /** The DER that comes before a raw X25519 key, from RFC 8410. */
@@ -24,8 +23,9 @@ const PUBLIC_HEADER = Buffer.from('302a300506032b656e032100', 'hex')
 export function noiseCrypto(): ICryptoInterface {
   // Bun and Electron use BoringSSL, which may not offer the cipher.
   const smallestNative = getCiphers().includes(CIPHER) ? SMALLEST_NATIVE : Infinity
+  const portable = portableCrypto()
   return {
-    ...pureJsCrypto,
+    ...portable,
 
     generateX25519KeyPair() {
       const privateKey = randomBytes(32)
@@ -40,10 +40,10 @@ export function noiseCrypto(): ICryptoInterface {
 
     chaCha20Poly1305Encrypt(plaintext, nonce, ad, key) {
       const { byteLength } = plaintext
-      if (byteLength < smallestNative) return pureJsCrypto.chaCha20Poly1305Encrypt(plaintext, nonce, ad, key)
+      if (byteLength < smallestNative) return portable.chaCha20Poly1305Encrypt(plaintext, nonce, ad, key)
       const cipher = createCipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES })
       if (ad.length > 0) cipher.setAAD(ad, { plaintextLength: byteLength })
-      // In pieces, which are joined to their length in one copy. Noise's types name an older version of the list.
+      // In pieces, to save a copy. Noise's types name an older version of the list.
       const pieces = plaintext instanceof Uint8Array ? [plaintext] : [...plaintext]
       const sealed = pieces.map((piece) => cipher.update(piece))
       return new Uint8ArrayList(...sealed, cipher.final(), cipher.getAuthTag()) as never
@@ -51,7 +51,7 @@ export function noiseCrypto(): ICryptoInterface {
 
     chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key) {
       const end = ciphertext.byteLength - TAG_BYTES
-      if (end < smallestNative) return pureJsCrypto.chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key)
+      if (end < smallestNative) return portable.chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key)
       const decipher = createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES })
       if (ad.length > 0) decipher.setAAD(ad, { plaintextLength: end })
       decipher.setAuthTag(ciphertext.subarray(end))

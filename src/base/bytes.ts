@@ -64,6 +64,13 @@ export class Writer {
     return this
   }
 
+  /** Returns what was written, which the next write overwrites, and starts again. */
+  borrow(): Uint8Array {
+    const { length } = this
+    this.length = 0
+    return this.#bytes.subarray(0, length)
+  }
+
   /** Returns a copy of what was written, followed by `tail`, and starts again. */
   take(tail: Uint8Array = NO_BYTES): Uint8Array {
     const { length } = this

@@ -6,6 +6,7 @@ import type { Batch } from './backlog.ts'
 import { entriesOf, writeBodyHead } from './body.ts'
 import { BufferPool } from './buffer-pool.ts'
 import { type Entry, EntryType, isTimed, unwrapRelayed, writeEntryHead } from './entries.ts'
+import { Slab } from './slab.ts'
 
 /** Entries whose ages differ by less than this share a batch, and expire together. */
 const EXPIRY_GRAIN_MS = 5
@@ -27,6 +28,8 @@ export class BatchWriter {
   readonly pool = new BufferPool()
   readonly #writer = new Writer()
   readonly #names = new TextCache()
+  readonly #slab = new Slab()
+  #lastRecipients = 0
   #open?: OpenBatch
   #serial = 0
 
@@ -65,7 +68,12 @@ export class BatchWriter {
   seal(tail?: Uint8Array): void {
     if (this.#open === undefined) return
     const { serial, to, largest, expiresAt } = this.#open
-    const batch: Batch = { serial, body: this.#writer.take(), largest, expiresAt }
+    // A hash of their boot ids, since the sessions themselves must be free to go.
+    const recipients = to.reduce((hash, { boot }) => hash ^ boot, 0)
+    if (recipients !== this.#lastRecipients) this.#slab.reset()
+    this.#lastRecipients = recipients
+    const head = this.#writer.borrow()
+    const batch: Batch = { serial, body: tail === undefined ? this.#slab.copy(head) : head, largest, expiresAt }
     this.#open = undefined
     if (tail !== undefined) this.#append(batch, tail, to)
     this.onBatch(batch, to)

@@ -24,6 +24,7 @@ const LARGEST_JOINED = 48 * KiB
 export class EncryptedPipe implements Pipe {
   readonly #socket: Pipe
   readonly #ciphers: Ciphers
+  readonly #allocate: (length: number) => Uint8Array
   #length = 0
   #lengthBytes = 0
   /** A message that is arriving in pieces. */
@@ -33,7 +34,8 @@ export class EncryptedPipe implements Pipe {
   #filled = 0
   #failed = false
 
-  constructor(socket: Pipe, ciphers: Ciphers) {
+  constructor(socket: Pipe, ciphers: Ciphers, allocate: (length: number) => Uint8Array = allocUnsafe) {
+    this.#allocate = allocate
     this.#socket = socket
     this.#ciphers = ciphers
   }
@@ -50,7 +52,7 @@ export class EncryptedPipe implements Pipe {
     const ciphertext = this.#ciphers.encrypt(bytes)
     const pieces = (ArrayBuffer.isView(ciphertext) ? [ciphertext] : ciphertext) as Iterable<Uint8Array>
     const isJoined = ciphertext.length <= LARGEST_JOINED
-    const head = allocUnsafe(LENGTH_BYTES + (isJoined ? ciphertext.length : 0))
+    const head = this.#allocate(LENGTH_BYTES + (isJoined ? ciphertext.length : 0))
     head[0] = ciphertext.length >> 8
     head[1] = ciphertext.length
     if (!isJoined) return [head, ...pieces].map((piece) => this.#socket.write(piece)).at(-1) === true

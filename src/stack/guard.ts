@@ -69,18 +69,20 @@ class GuardedPipe implements Pipe, Guarded {
 export class ConnectionGuard implements Guard, ConnectionProtector {
   accepted = 0
   readonly #handshakeMs: number
+  readonly #pipeOf: typeof pipeOfStream
   /** By the stream that `protect` gave, and by the timeline that a raw connection shares with the upgraded one. */
   readonly #pipes = new WeakMap<object, GuardedPipe>()
 
-  constructor(handshakeMs: number) {
+  constructor(handshakeMs: number, pipeOf = pipeOfStream) {
     this.#handshakeMs = handshakeMs
+    this.#pipeOf = pipeOf
   }
 
   async protect(raw: MessageStream): Promise<MessageStream> {
     const inbound = raw.direction === 'inbound'
     if (inbound) this.accepted++
     raw.maxWriteBufferLength = UNREAD_BYTES
-    const socket = raw instanceof PipeConnection ? raw.takeOver() : pipeOfStream(raw)
+    const socket = raw instanceof PipeConnection ? raw.takeOver() : this.#pipeOf(raw)
     const pipe = new GuardedPipe(socket, inbound ? this.#handshakeMs : undefined)
     const { remoteAddr, direction, log } = raw as MultiaddrConnection
     const stream = new PipeConnection(inbound ? pipe : withoutWaitingForSelect(pipe), remoteAddr, direction, log)

@@ -4,7 +4,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
 import { supplyBuiltIns } from '../base/built-ins.ts'
 import type { Limits } from '../base/limits.ts'
-import { abortQuietly, type Guard } from '../transport/index.ts'
+import { abortQuietly, type Guard, type pipeOfStream } from '../transport/index.ts'
 import { directMuxer } from './direct-muxer.ts'
 import { ConnectionGuard } from './guard.ts'
 import { silentLogger } from './logger.ts'
@@ -29,16 +29,22 @@ interface Parts {
   readonly transportManager: { listenTransportForMultiaddr(address: Multiaddr): Transport | undefined }
 }
 
+/** What a runtime can do faster than the portable code. */
+interface Shortcuts {
+  readonly crypto?: ICryptoInterface
+  readonly pipeOf?: typeof pipeOfStream
+}
+
 export async function createStack(
   { limits: { handshakeMs } }: { limits: Limits },
   privateKey: PrivateKey,
   transports: Libp2pOptions['transports'],
-  crypto?: ICryptoInterface,
+  { crypto, pipeOf }: Shortcuts = {},
   muxers = [directMuxer, quietYamux]
 ): Promise<Stack> {
   supplyBuiltIns()
   const listeners: Listener[] = []
-  const guard = new ConnectionGuard(handshakeMs)
+  const guard = new ConnectionGuard(handshakeMs, pipeOf)
   const libp2p = await createLibp2p<{ parts: Parts }>({
     privateKey,
     transports,

@@ -6,6 +6,8 @@ import { type Ciphers, EncryptedPipe } from './encrypted-pipe.ts'
 import type { ConnectionGuard } from './guard.ts'
 import { noise } from './noise-package.ts'
 import { PipeConnection } from './pipe.ts'
+import { createPool } from './pool.ts'
+import { portableCrypto } from './portable-crypto.ts'
 
 /**
  * Stock Noise does the handshake and all of the cryptography. Only the cutting of the stream into messages is ours,
@@ -14,9 +16,10 @@ import { PipeConnection } from './pipe.ts'
 export function leanNoise(
   components: NoiseComponents,
   guard: ConnectionGuard,
-  crypto?: ICryptoInterface
+  crypto: ICryptoInterface = portableCrypto()
 ): ConnectionEncrypter {
   const stock = noise({ crypto })(components)
+  const allocate = createPool()
 
   async function secure(stream: MessageStream, options?: SecureConnectionOptions): Promise<SecuredConnection> {
     const { remoteAddr, direction, log } = stream as PipeConnection
@@ -41,7 +44,7 @@ export function leanNoise(
     pass().catch(() => toNoise?.end())
     const secured = await stock[dialling ? 'secureOutbound' : 'secureInbound'](handshake, options)
 
-    const plaintext = new BufferedPipe(new EncryptedPipe(socket, ciphersOf(secured.connection)))
+    const plaintext = new BufferedPipe(new EncryptedPipe(socket, ciphersOf(secured.connection), allocate))
     if (secured.streamMuxer?.protocol !== DIRECT) {
       return { ...secured, connection: new PipeConnection(plaintext, remoteAddr, direction, log) }
     }
