@@ -12,7 +12,7 @@ const UNSAFE_TEXT = /^\uFEFF|\p{Cs}/u
 const LARGEST_KEPT = 4 * MiB
 
 const isUnsafeText = (text: string): boolean => text.length > LONGEST_VERBATIM_TEXT && UNSAFE_TEXT.test(text)
-const isUnsafeKey = (key: string): boolean => key === '__proto__' || isUnsafeText(key)
+const { hasOwnProperty } = Object.prototype
 
 /** Thrown inside the walk. Each level adds its step on the way out, so a good value pays nothing for paths. */
 class Fault {
@@ -157,22 +157,35 @@ export class Encoder {
   }
 
   #fields(fields: Record<string, unknown>, depth: number, parent: object = fields): void {
-    const keys = Object.keys(fields)
-    const isTagged = keys.some(isUnsafeKey)
-    this.#enter(parent, depth)
-    if (isTagged) this.#tag(Tag.Object, 2 * keys.length)
-    else this.#out.map(keys.length)
-    let key = ''
-    try {
-      for (key of keys) {
-        if (isTagged) this.#value(key, depth)
-        else this.#out.text(key)
-        this.#value(fields[key], depth + 1)
-      }
-    } catch (thrown) {
-      if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `.${key}` })
-      throw thrown
+    const start = this.#out.length
+    const objects = this.#objects
+    let left = 0
+    let isTagged = false
+    // Unlike `Object.keys`, these loops make no array, and engines read their fields with no look-up.
+    for (const key in fields) {
+      if (!hasOwnProperty.call(fields, key)) continue
+      left++
+      isTagged ||= key === '__proto__' || isUnsafeText(key)
     }
+    this.#enter(parent, depth)
+    if (isTagged) this.#tag(Tag.Object, 2 * left)
+    else this.#out.map(left)
+    for (const key in fields) {
+      if (!hasOwnProperty.call(fields, key)) continue
+      left--
+      try {
+        this.#value(key, depth)
+        this.#value(fields[key], depth + 1)
+      } catch (thrown) {
+        if (thrown instanceof Fault) thrown.steps.unshift({ parent, label: `.${key}` })
+        throw thrown
+      }
+    }
+    if (left === 0) return
+    // A getter has deleted a field that was counted.
+    this.#out.length = start
+    this.#objects = objects
+    this.#fields({ ...fields }, depth, parent)
   }
 
   #explain({ value, kind, steps }: Fault): PinetError {

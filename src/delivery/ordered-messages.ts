@@ -94,7 +94,7 @@ export class OrderedMessages implements PeerObserver {
     const phase = this.#phase
     const expiresAt = maxAgeMs === Infinity ? Infinity : now() + maxAgeMs
     const all = recipients(entry)
-    const known = this.#newcomers.size === 0 ? all : all.filter((session) => !this.#newcomers.has(session))
+    const known = this.#newcomers.size === 0 ? all : all.filter(this.#isKnown)
     const to = this.#init.peers.self.isSpectator ? this.#throughMember(known) : known
     this.totals.sent++
     this.#losses.hasPublished ||= entry.type === EntryType.Topic
@@ -181,6 +181,8 @@ export class OrderedMessages implements PeerObserver {
     this.#phase = { is: 'running' }
     this.#losses.reportUndelivered()
   }
+
+  readonly #isKnown = (session: Session): boolean => !this.#newcomers.has(session)
 
   /** Only its member knows a spectator, and passes on what that sends. */
   #throughMember(to: readonly Session[]): Session[] {

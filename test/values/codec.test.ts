@@ -97,6 +97,24 @@ test('a toJSON that sends a value of its own does not cost the outer value its g
   expect(withoutGuard(bytes).length).toBeLessThan(bytes.length)
 })
 
+test('such a toJSON does not reset the outer value\'s count of objects', () => {
+  const strict = new Codec({ ...DEFAULT_LIMITS, maxObjects: 5 })
+  const sender = { toJSON: () => strict.copy(1) }
+  expect(() => strict.encode([{}, {}, {}, sender, {}, {}, {}])).toThrow('more than 5 objects')
+})
+
+test('a value whose getter deletes a field or shortens its list is still whole, and inherited fields stay behind', () => {
+  const fields = { get a() { return delete this.b }, b: 1, c: 2 }
+  const list: any[] = [{ get a() { return list.pop() } }, 1]
+  expect(copy([fields, list])).toStrictEqual([{ a: true, c: 2 }, [{ a: 1 }, undefined]])
+  Object.assign(Object.prototype, { inherited: 1 })
+  try {
+    expect(hex({})).toBe('80')
+  } finally {
+    Reflect.deleteProperty(Object.prototype, 'inherited')
+  }
+})
+
 test('values of another realm, and values in Vue state, arrive as this realm\'s own', () => {
   const source = `({ list: [new Date(1), new Map([[1, new Set([2])]]), Uint8Array.of(3), Float32Array.of(4), new ArrayBuffer(1),
     new DataView(new ArrayBuffer(2)), new RangeError('five')] })`
