@@ -46,7 +46,9 @@ export function noiseCrypto(): ICryptoInterface {
       // In pieces, to save a copy. Noise's types name an older version of the list.
       const pieces = plaintext instanceof Uint8Array ? [plaintext] : [...plaintext]
       const sealed = pieces.map((piece) => cipher.update(piece))
-      return new Uint8ArrayList(...sealed, cipher.final(), cipher.getAuthTag()) as never
+      // A stream cipher has no bytes left to give.
+      cipher.final()
+      return new Uint8ArrayList(...sealed, cipher.getAuthTag()) as never
     },
 
     chaCha20Poly1305Decrypt(ciphertext, nonce, ad, key) {
@@ -56,7 +58,7 @@ export function noiseCrypto(): ICryptoInterface {
       if (ad.length > 0) decipher.setAAD(ad, { plaintextLength: end })
       decipher.setAuthTag(ciphertext.subarray(end))
       const plaintext = decipher.update(ciphertext.subarray(0, end))
-      // Throws unless the tag is right. A stream cipher has no bytes left to give.
+      // Throws unless the tag is right.
       decipher.final()
       return plaintext
     }

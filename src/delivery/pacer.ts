@@ -9,8 +9,9 @@ import type { Outbox } from './outbox.ts'
 const READY: Promise<void> = Promise.resolve()
 /** A loop that awaits each send lets what it has sent leave after this much, so that the receiver works meanwhile. */
 const TURN_BYTES = 60 * KiB
-/** The same while calls share the link, which would wait for the turn to end. */
-const SHORT_TURN_BYTES = 12 * KiB
+/** Calls on the same link wait for the turn to end. So it is this short right after one, and grows with the pause. */
+const SHORTEST_TURN_BYTES = 2 * KiB
+const TURN_BYTES_PER_MS = 100
 const ENTRY_BYTES = 32
 /** How long one peer may hold a sender back before the sender goes on without it. */
 const PATIENCE_MS = 500
@@ -33,7 +34,7 @@ export class Pacer {
   /** By the recipients' boot ids. */
   readonly #waits = new Map<string, { promise: Promise<void>, check: () => void }>()
   #turnBytes = 0
-  #isShortTurn = false
+  #turnLimit?: number
   #turn?: Promise<void>
 
   constructor(outbox: Outbox, routes: Routes, replayBytes: number) {
@@ -52,12 +53,11 @@ export class Pacer {
   after(recipients: readonly Session[], bytes: number): Promise<void> {
     if (this.#holdingBack(recipients, 1) !== undefined) return this.#wait(recipients)
     this.#turnBytes += bytes + ENTRY_BYTES
-    if (this.#turnBytes < SHORT_TURN_BYTES) return READY
-    if (this.#turnBytes - bytes - ENTRY_BYTES < SHORT_TURN_BYTES) this.#isShortTurn = recipients.some(this.#hasCalls)
-    if (this.#turnBytes < TURN_BYTES && !this.#isShortTurn) return READY
+    if (this.#turnBytes < SHORTEST_TURN_BYTES) return READY
+    if (this.#turnBytes < (this.#turnLimit ??= this.#turnLimitFor(recipients))) return READY
     return this.#turn ??= nextTurn().then(() => {
       this.#turnBytes = 0
-      this.#turn = undefined
+      this.#turn = this.#turnLimit = undefined
     })
   }
 
@@ -66,7 +66,12 @@ export class Pacer {
     for (const { check } of this.#waits.values()) check()
   }
 
-  readonly #hasCalls = (session: Session): boolean => this.#routes.to(session)?.link.active.window.carriesCalls === true
+  #turnLimitFor(recipients: readonly Session[]): number {
+    return recipients.reduce((least, session) => {
+      const sinceCallMs = this.#routes.to(session)?.link.active.window.sinceCallMs ?? Infinity
+      return Math.min(least, SHORTEST_TURN_BYTES + sinceCallMs * TURN_BYTES_PER_MS)
+    }, TURN_BYTES)
+  }
 
   #nearLoss(window: number, share: number): number {
     return Math.max(window, (window + this.#replayBytes / 2) * share)

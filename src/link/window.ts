@@ -98,8 +98,8 @@ export class Window {
     return Math.floor(size / (size < FAST_FLOOR ? 3 : 2))
   }
 
-  get carriesCalls(): boolean {
-    return now() - this.#calledAt < CALLS_MS
+  get sinceCallMs(): number {
+    return now() - this.#calledAt
   }
 
   /** A call is leaving, and others may follow: keep the queue ahead of them short. */
