@@ -5,6 +5,7 @@ import { invalid, PinetError, quote } from '../../src/base/errors.ts'
 import { type Address, isLoopback, parseAddress } from '../../src/transport/index.ts'
 import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
 import type { Settings } from '../../src/peer/settings.ts'
+import { Discovered } from './discovered.ts'
 
 const SCAN_MS = 2000
 const MOST_PORTS = 100
@@ -61,10 +62,11 @@ export class Discovery {
   }
 
   async start(peer: AdapterHooks): Promise<void> {
-    const scan = (): Promise<unknown> => Promise.all(this.#range.map((address) => peer.discovered(address)))
+    const discovered = new Discovered(peer.dialling)
+    const scan = (): Promise<unknown> => Promise.all(this.#range.map((address) => discovered.offer(address)))
     if (this.#lan) {
       const { startMdns } = await import('./mdns.ts')
-      this.#stopLan = startMdns(peer, this.#settings.networkName)
+      this.#stopLan = startMdns(peer, discovered, this.#settings.networkName)
     }
     this.#scan = setInterval(() => void scan(), SCAN_MS)
     peer.awaitAtStart(scan())

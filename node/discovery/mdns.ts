@@ -6,6 +6,7 @@ import { PinetError } from '../../src/base/errors.ts'
 import { now } from '../../src/base/time.ts'
 import { type Address, addressOf, isLoopback, parseAddress } from '../../src/transport/index.ts'
 import type { AdapterHooks } from '../../src/peer/adapter-hooks.ts'
+import type { Discovered } from './discovered.ts'
 import { Multicast } from './multicast.ts'
 
 const QUERY_MS = 3000
@@ -20,7 +21,7 @@ const LONGEST_TEXT = 255
  * Announces this peer's LAN addresses by mDNS and dials those of others, with the records of libp2p's mDNS discovery
  * under a service name of the network's own. Returns the function that stops it.
  */
-export function startMdns(peer: AdapterHooks, network: string): () => Promise<void> {
+export function startMdns(peer: AdapterHooks, discovered: Discovered, network: string): () => Promise<void> {
   const service = `_pinet-${createHash('sha256').update(network).digest('hex').slice(0, 8)}._udp.local`
   const instance = `${randomBytes(16).toString('hex')}.${service}`
   let answeredAt = -Infinity
@@ -38,7 +39,7 @@ export function startMdns(peer: AdapterHooks, network: string): () => Promise<vo
   }
   const dial = async (response: ResponsePacket): Promise<void> => {
     const isOther = response.answers.some((one) => one.type === 'PTR' && one.name === service && one.data !== instance)
-    for (const { address, id } of isOther ? addressesIn(response) : []) await peer.discovered(address, id)
+    for (const { address, id } of isOther ? addressesIn(response) : []) await discovered.offer(address, id)
   }
 
   const multicast = new Multicast({

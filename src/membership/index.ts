@@ -2,7 +2,6 @@
 export { Admission, disconnectedOnPurpose } from './admission.ts'
 export { LocalClock } from './clock.ts'
 export { Directory } from './directory.ts'
-export { Discovered } from './discovered.ts'
 export { DuplicateNames } from './duplicate-names.ts'
 export { compileFilter, FILTER_KEYS } from './filter.ts'
 export { Gossip } from './gossip.ts'

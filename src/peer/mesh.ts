@@ -9,7 +9,7 @@ import { atMost, WallClock } from '../base/time.ts'
 import { Turn } from '../base/turn.ts'
 import { Codec } from '../codec/index.ts'
 import { type GivenAddress, isSpectator, type Link } from '../link/index.ts'
-import { Discovered, disconnectedOnPurpose, type Session } from '../membership/index.ts'
+import { disconnectedOnPurpose, type Session } from '../membership/index.ts'
 import { checkRequestOptions } from '../requests/index.ts'
 import type { AdapterHooks } from './adapter-hooks.ts'
 import { drain } from './drain.ts'
@@ -70,7 +70,6 @@ export class Mesh {
 
   hooks(setAddresses: AdapterHooks['setAddresses']): AdapterHooks {
     const { context, layers: { directory: peers, links, gossip, offers, ordered, dialer } } = this
-    const discovered = new Discovered({ context, peers, links, ready: (link) => gossip.ready(link) })
     return {
       setAddresses,
       id: peers.self.info.id,
@@ -80,7 +79,7 @@ export class Mesh {
         offers.advertise(addresses)
         if (addresses.length > 0) ordered.expectLink(false)
       },
-      discovered: (address, id) => discovered.offer(address, id),
+      dialling: { context, peers, links, ready: (link) => gossip.ready(link) },
       awaitAtStart: (dial) => this.#awaitAtStart(dial),
       redialNow: () => dialer.redialNow(),
       sayGoodbye: () => this.#sayGoodbye(),

@@ -1,4 +1,7 @@
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { expect, test } from 'vitest'
+import { publicKeyOf } from '../../src/delivery/index.ts'
 import { meshed, SECRET, spawn, TCP } from '../support/peers.ts'
 import { record, until } from '../support/until.ts'
 import { bareMesh } from './bare-mesh.ts'
@@ -42,4 +45,10 @@ test.for(['alters', 'strips', 'redirects'])('a forwarder that %s a call is found
   await ui.call('limit', 50, { to: 'car' })
   await until(() => errors.length > 0)
   expect([ran, errors[0].code]).toEqual([['car 50'], 'DENIED'])
+})
+
+test('the key in an id is the one that libp2p put there, and an id of another kind has none', async () => {
+  const [key, other] = await Promise.all([generateKeyPair('Ed25519'), generateKeyPair('secp256k1')])
+  expect([...publicKeyOf(peerIdFromPrivateKey(key).toString())]).toEqual([...key.publicKey.raw])
+  for (const id of [peerIdFromPrivateKey(other).toString(), '', 'not an id']) expect(() => publicKeyOf(id)).toThrow()
 })

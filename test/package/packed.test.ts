@@ -79,7 +79,7 @@ test.for(Object.keys(bundlers))('row 22: %s gives a page that works, with no pol
   expect([answer, errors]).toEqual(['hello', []])
 })
 
-test('row 22: Vite gives a dashboard with calls, topics and variables that works, and loads at most 143 kB gzipped', async () => {
+test('row 22: Vite gives a dashboard with calls, topics and variables that works, and loads at most 140 kB gzipped', async () => {
   await tool('vite', 'build', 'dashboard')
   const site = express().use(express.static(join(folder, 'dashboard/dist'))).listen(0, '127.0.0.1')
   onTestFinished(() => void site.close().closeAllConnections())
@@ -97,7 +97,7 @@ test('row 22: Vite gives a dashboard with calls, topics and variables that works
   const bytes = loaded.reduce((sum, path) => sum + gzipSync(read('dashboard/dist', path)).length, 0)
   console.log(`The dashboard loads ${(bytes / 1000).toFixed(1)} kB gzipped.`)
   expect(bytes).toBeGreaterThan(50_000)
-  expect(bytes).toBeLessThanOrEqual(143_000)
+  expect(bytes).toBeLessThanOrEqual(140_000)
 })
 
 test('the prebuilt file imports no other', () => {

@@ -1,29 +1,20 @@
-import type { Context } from '../base/context.ts'
-import { PinetError } from '../base/errors.ts'
-import { backoff, now } from '../base/time.ts'
-import type { Link, Links } from '../link/index.ts'
-import type { Address } from '../transport/index.ts'
-import type { Peers } from './peers.ts'
+import { PinetError } from '../../src/base/errors.ts'
+import { backoff, now } from '../../src/base/time.ts'
+import type { Dialling } from '../../src/peer/adapter-hooks.ts'
+import type { Address } from '../../src/transport/index.ts'
 
 const FIRST_RETRY_MS = 2000
 const LONGEST_RETRY_MS = 60_000
 const MOST_REMEMBERED = 1024
 const MOST_AT_ONCE = 16
 
-export interface DiscoveredInit {
-  readonly context: Context
-  readonly peers: Peers
-  readonly links: Pick<Links, 'dial' | 'all'>
-  ready(link: Link): Promise<void>
-}
-
 /** Dials the addresses that discovery comes across, where that could bring in a peer that the mesh lacks. */
 export class Discovered {
-  readonly #init: DiscoveredInit
+  readonly #init: Dialling
   readonly #tries = new Map<string, { failures: number, notBefore: number }>()
   #dialling = 0
 
-  constructor(init: DiscoveredInit) {
+  constructor(init: Dialling) {
     this.#init = init
   }
 
