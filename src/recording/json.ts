@@ -43,11 +43,12 @@ function tag(value: unknown): unknown {
 function untag(value: unknown, depth: number): unknown {
   // A Map takes two levels here for its one on the wire.
   if (depth > 2 * (HIGHEST_LIMITS.maxDepth ?? 0)) throw invalid('The value is nested too deeply.')
-  if (isArray(value)) return value.map((item) => untag(item, depth + 1))
-  if (!isObject(value)) return value
-  const name = tagOf(value)
-  if (name !== undefined) return revive(name, untag(value[name], depth + 1))
-  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, untag(item, depth + 1)]))
+  if (typeof value !== 'object' || value === null) return value
+  // In place and in a loop, so that the deepest value takes one frame of the stack for each level.
+  const parts = value as Record<string | number, unknown>
+  for (const key of isArray(value) ? value.keys() : Object.keys(value)) parts[key] = untag(parts[key], depth + 1)
+  const name = isArray(value) ? undefined : tagOf(value)
+  return name === undefined ? value : revive(name, parts[name])
 }
 
 function tagOf(value: object): string | undefined {
