@@ -53,14 +53,17 @@ test('a setMany that meets one lease writes nothing and takes none', async () =>
 })
 
 test('a guest\'s copy becomes its member\'s after that restarts with less, with an event for each change', async () => {
-  const { network, member, map, copy } = await memberAndGuest()
+  const { network, member, map, guest, copy } = await memberAndGuest()
   for (const i of range(20)) await map.set('tilt', i)
   await Promise.all([map.set('gone', 1), map.merge('seat', { old: 1 })])
   await until(() => copy.size === 3)
   const changes = record(copy, 'change')
   await network.kill(member)
-  const again = (await network.spawn({ ...PATIENT, name: 'car' })).sharedMap('m')
+  const restarted = await network.spawn({ ...PATIENT, name: 'car' })
+  const again = restarted.sharedMap('m')
   await again.merge('seat', { new: 2 })
+  // Until then a write would go to the dead run, and fail.
+  await guest.waitFor(restarted.id)
   await copy.set('tilt', 'from the guest')
   expect(copy.get('tilt')).toBe('from the guest')
   await expect.poll(() => Object.fromEntries(copy)).toEqual({ seat: { new: 2 }, tilt: 'from the guest' })
