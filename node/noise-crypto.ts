@@ -15,26 +15,31 @@ import { portableCrypto, TAG_BYTES } from '../src/stack/portable-crypto.ts'
 const CIPHER = 'chacha20-poly1305'
 /** Below this, making a native cipher object costs more than the whole job does in JavaScript. */
 const SMALLEST_NATIVE = 512
-/** The DER that comes before a raw X25519 key, from RFC 8410. */
+/** The DER that comes before a raw X25519 private key, from RFC 8410. */
 const PRIVATE_HEADER = Buffer.from('302e020100300506032b656e04220420', 'hex')
-const PUBLIC_HEADER = Buffer.from('302a300506032b656e032100', 'hex')
 
 /** Noise's primitives with no WebAssembly: the runtime's where they are faster, else those that a page uses. */
 export function noiseCrypto(): ICryptoInterface {
   // Bun and Electron use BoringSSL, which may not offer the cipher.
   const smallestNative = getCiphers().includes(CIPHER) ? SMALLEST_NATIVE : Infinity
   const portable = portableCrypto()
+  // Reading DER costs more than the key exchange itself, so each private key is read once.
+  const imported = new WeakMap<object, KeyObject>()
+  const keyOf = (key: { subarray(): Uint8Array }): KeyObject => {
+    if (!imported.has(key)) imported.set(key, importPrivate(key.subarray()))
+    return imported.get(key) as KeyObject
+  }
   return {
     ...portable,
 
     generateX25519KeyPair() {
       const privateKey = randomBytes(32)
-      const der = createPublicKey(importPrivate(privateKey)).export({ format: 'der', type: 'spki' })
-      return { privateKey, publicKey: der.subarray(PUBLIC_HEADER.length) }
+      const { x = '' } = createPublicKey(keyOf(privateKey)).export({ format: 'jwk' })
+      return { privateKey, publicKey: Buffer.from(x, 'base64url') }
     },
 
     generateX25519SharedKey: (own, theirs) => diffieHellman({
-      privateKey: importPrivate(own.subarray()),
+      privateKey: keyOf(own),
       publicKey: importPublic(theirs.subarray())
     }),
 
@@ -66,7 +71,7 @@ export function noiseCrypto(): ICryptoInterface {
 }
 
 function importPublic(key: Uint8Array): KeyObject {
-  return createPublicKey({ format: 'der', type: 'spki', key: Buffer.concat([PUBLIC_HEADER, key]) })
+  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', x: Buffer.from(key).toString('base64url') } })
 }
 
 function importPrivate(key: Uint8Array): KeyObject {

@@ -4,14 +4,13 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { PassThrough } from 'node:stream'
-import { onTestFinished, vi } from 'vitest'
+import { onTestFinished } from 'vitest'
 import { run as runCommand } from '../../node/cli/run.ts'
 import { ROOT, run } from '../support/child.ts'
 import { until } from '../support/until.ts'
 
 /** A process loads libp2p anew, which a busy machine stretches to many seconds. */
 const START_MS = 60_000
-vi.setConfig({ testTimeout: 2 * START_MS })
 
 /** As `until`, for a condition that needs a command to have started. */
 export const eventually = (condition) => until(condition, START_MS)
@@ -20,9 +19,6 @@ export const MAIN = join(ROOT, 'dist/node/cli/main.js')
 
 /** Lines that come or not, by how busy the machine is. */
 const PROGRESS = /^(Connecting\.\.\.|Delivering the last .*|(Published|Listed) \d+ \w+)\n/gm
-
-// The settings of whoever runs the tests must not lead a command to their mesh.
-for (const name of Object.keys(process.env)) if (/^(PI)?NET_/.test(name)) vi.stubEnv(name, undefined)
 
 const environment = (env) => ({ ...process.env, ...env })
 
