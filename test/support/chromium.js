@@ -9,11 +9,13 @@ export const INSECURE_HOST = 'car.test'
 export const LOCAL_HOST = 'car.local'
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
+/** The same engine without the browser's own pages, which cost two seconds of processor time for each new context. */
+const SHELL = 'chromium-headless-shell'
 
-function find() {
+function find(names = [SHELL, ...NAMES]) {
   const { CHROMIUM_PATH, PATH = '' } = process.env
   if (CHROMIUM_PATH && !existsSync(CHROMIUM_PATH)) throw new Error(`CHROMIUM_PATH is ${CHROMIUM_PATH}, which does not exist.`)
-  const onPath = PATH.split(delimiter).flatMap((folder) => NAMES.map((name) => join(folder, name)))
+  const onPath = names.flatMap((name) => PATH.split(delimiter).map((folder) => join(folder, name)))
   return [CHROMIUM_PATH, ...onPath, chromium.executablePath()].find((path) => path && existsSync(path))
 }
 
@@ -31,18 +33,18 @@ export function ensureChromium() {
   if (!find()) attempt('npx', '--no', 'playwright', 'install', '--no-shell', 'chromium')
   if (!find() && process.getuid?.() === 0) {
     attempt('apt-get', 'update')
-    attempt('apt-get', 'install', '--yes', 'chromium')
+    attempt('apt-get', 'install', '--yes', SHELL)
   }
   const path = find()
   if (!path) throw new Error('The tests need Chromium. Install it, or set CHROMIUM_PATH.')
   return path
 }
 
-/** A browser that can resolve only loopback and those two names. */
-export function launchChromium(args = []) {
+/** A browser that can resolve only loopback and those two names. `preferWhole`: as users run it, if it is there. */
+export function launchChromium(args = [], { preferWhole = false } = {}) {
   const rules = `MAP ${INSECURE_HOST} 127.0.0.1, MAP ${LOCAL_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost`
   return chromium.launch({
-    executablePath: ensureChromium(),
+    executablePath: (preferWhole && find(NAMES)) || ensureChromium(),
     args: [`--host-resolver-rules=${rules}`, '--no-proxy-server', '--disable-gpu', '--disable-quic', ...args]
   })
 }

@@ -13,7 +13,7 @@ export async function browser(results) {
   const { hub: rival } = await startStar('socketio', 0)
   const { hub: secureRival } = await startStar('socketio', 0, { tls: createCertificate() })
   const site = await servePage(await bundlePage('test/bench/page.js'))
-  const chromium = await launchChromium()
+  const chromium = await launchChromium([], { preferWhole: true })
   try {
     const page = await chromium.newPage({ ignoreHTTPSErrors: true })
     const inPage = (job, argument) => page.evaluate(([job, argument]) => globalThis[job](argument), [job, argument])
