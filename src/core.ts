@@ -5,7 +5,7 @@ import type { Peer } from './api/peer.ts'
 import { checkList } from './base/arguments.ts'
 import { supplyBuiltIns } from './base/built-ins.ts'
 import { invalid } from './base/errors.ts'
-import { PROTOCOL } from './link/index.ts'
+import { explainSocketError, PROTOCOL } from './link/index.ts'
 import { addressOf, parseAddress } from './transport/index.ts'
 import { portableSigner } from './delivery/index.ts'
 import { startPeer } from './peer/index.ts'
@@ -45,6 +45,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: C
     host: libp2p.peerId.toString(),
     signer: portableSigner(privateKey),
     Crowd: Spectators,
+    explainDial: explainSocketError,
     async start(peer) {
       // A relay's address comes and goes with its reservation.
       advertise = () => peer.advertise(peer.isGuest ? [] : announce ?? own())

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
 import { PinetError } from '../../src/base/errors.ts'
 import { after, now } from '../../src/base/time.ts'
-import { explainDialFailure, redialAfter, STABLE_MS } from '../../src/link/index.ts'
+import { explainDialFailure, explainSocketError, redialAfter, STABLE_MS } from '../../src/link/index.ts'
 import type { Address } from '../../src/transport/index.ts'
 import type { Internals } from '../../src/peer/internals.ts'
 
@@ -30,7 +30,7 @@ export async function keepDialling(address: Address, internals: Internals, diall
       if (now() - openedAt > STABLE_MS) attempt = 1
       error = new PinetError('PEER_LOST', `The gateway's connection to ${address.url} closed.`)
     } catch (thrown) {
-      error = explainDialFailure(address, thrown)
+      error = explainDialFailure(address, thrown, explainSocketError)
     } finally {
       tried()
     }

@@ -78,7 +78,7 @@ export class Connector {
       if (connection !== undefined) abortQuietly(connection)
       const metSelf = thrown instanceof Error && thrown.name === 'InvalidPeerIdError'
       const cause = metSelf ? ownIdentity(accepted !== undefined && accepted === network.guard?.accepted) : thrown
-      throw explainDialFailure(address, signal.aborted ? signal.reason : cause, network.explainDial?.(address))
+      throw explainDialFailure(address, signal.aborted ? signal.reason : cause, network.explainDial)
     } finally {
       done()
     }

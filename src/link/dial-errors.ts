@@ -1,5 +1,5 @@
 import { messageOf, PinetError } from '../base/errors.ts'
-import type { Address } from '../transport/index.ts'
+import type { Address, Network } from '../transport/index.ts'
 
 export const CLONE_CURE =
   'If its `dataDir` was copied, as on a cloned SD card, delete the identity file in one of the two.'
@@ -13,38 +13,16 @@ export function ownIdentity(elsewhere: boolean): PinetError {
 }
 
 /** Turns what libp2p or a socket threw into the cause and the cure. */
-export function explainDialFailure(address: Address, thrown: unknown, hint?: string): PinetError {
+export function explainDialFailure(address: Address, thrown: unknown, explain?: Network['explainDial']): PinetError {
   const prefix = `Cannot connect to ${address.url}`
   if (thrown instanceof PinetError) return new PinetError(thrown.code, `${prefix}: ${thrown.message}`, { cause: thrown })
   const text = thrown instanceof Error ? `${thrown.name} ${'code' in thrown ? thrown.code : ''} ${thrown.message}` : ''
-  const why = causeOf(address, text) ?? hint ?? `${messageOf(thrown)}.`
+  const why = causeOf(text) ?? explain?.(address, text) ?? `${messageOf(thrown)}.`
   return new PinetError('UNREACHABLE', `${prefix}: ${why}`, { cause: thrown })
 }
 
-function causeOf({ scheme, host, port }: Address, text: string): string | undefined {
-  if (/ECONNREFUSED/.test(text)) return 'nothing listens there. Start that peer, or check its `listen` address.'
-  if (/ENOTFOUND|EAI_AGAIN/.test(text)) return `the name "${host}" is not known. Check it, or use the IP address.`
-  if (/E(HOST|NET)(UNREACH|DOWN)/.test(text)) return 'there is no route to that host. Check the cable or the Wi-Fi.'
-  if (/CERT|certificate/i.test(text)) {
-    return 'its TLS certificate is not trusted or not for this name. Pass its authority as `tls: { ca }`, or use ws://.'
-  }
+function causeOf(text: string): string | undefined {
   if (/UnexpectedPeer|does not match expected/.test(text)) return 'another peer than the one in the address answered.'
   if (/UnsupportedProtocol/.test(text)) return 'it is a libp2p node, but runs no pinet-mesh of this protocol version.'
-  if (/NoValidAddresses/.test(text)) return 'this libp2p node has no transport for such an address.'
-  if (scheme === 'tcp' && /EncryptionFailed/.test(text)) {
-    return `it closed, or did not answer as a peer does. If it listens for WebSockets, use ws://${host}:${port}.`
-  }
-  const status = /server response: (\d+)/.exec(text)?.[1]
-  if (status !== undefined) {
-    const cure = /^50[234]$/.test(status)
-      ? 'Check that the peer behind this proxy runs'
-      : 'Check that the address ends in the peer\'s `server.path`, and that any proxy passes WebSockets on'
-    return `a web server answered with status ${status}, and no WebSocket. ${cure}.`
-  }
-  if (/EMFILE|ENFILE/.test(text)) return 'there is no free file descriptor. Raise `ulimit -n`, or find the leak.'
-  if (scheme !== 'tcp' && /ECONNRESET|EPROTO|hang up|Parse Error|disconnected before/.test(text)) {
-    const other = scheme === 'ws' ? 'wss' : 'ws'
-    return `it does not speak ${scheme}. If it listens for TCP, use tcp://${host}:${port}; else try ${other}://.`
-  }
   return undefined
 }

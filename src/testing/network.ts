@@ -8,6 +8,7 @@ import { supplyBuiltIns } from '../base/built-ins.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
 import { type Address, parseAddress } from '../transport/index.ts'
 import { portableSigner } from '../delivery/index.ts'
+import { explainSocketError } from '../link/index.ts'
 import { startPeer } from '../peer/index.ts'
 import { Spectators } from '../spectators/index.ts'
 import { parseAddresses, resolveSettings } from '../peer/settings.ts'
@@ -118,6 +119,7 @@ async function createMemoryPeer<Types extends MeshTypes>(
     Crowd: Spectators,
     compression: portableCompression,
     checkDial: checkMemory,
+    explainDial: explainSocketError,
     async start(hooks) {
       for (const { host, url, multiaddr } of listen) {
         if (wires.isTaken(host)) throw new PinetError('ADDRESS_IN_USE', `Another peer listens on ${url}.`)

@@ -23,8 +23,8 @@ export interface Network {
   readonly compression?: Compression
   /** Throws `INVALID` for an address that can never be dialled from here. */
   checkDial?(address: Address): void
-  /** Words for a failed dial, where the runtime knows more than the error says. */
-  explainDial?(address: Address): string | undefined
+  /** Words for a failed dial, from the text of its error and what the runtime knows. */
+  readonly explainDial?: (address: Address, text: string) => string | undefined
 }
 
 /** Holds each connection to a few KiB and a few seconds until it is admitted. */

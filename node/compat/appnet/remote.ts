@@ -1,7 +1,7 @@
 import { messageOf, PinetError } from '../../../src/base/errors.ts'
 import type { Limits } from '../../../src/base/limits.ts'
 import { after } from '../../../src/base/time.ts'
-import { explainDialFailure } from '../../../src/link/index.ts'
+import { explainDialFailure, explainSocketError } from '../../../src/link/index.ts'
 import { Gatherer, tooLarge } from '../gatherer.ts'
 import type { Endpoint } from '../protocol.ts'
 import { dial } from '../redial.ts'
@@ -21,7 +21,8 @@ export class Remote {
     const { endpoint, limits: { handshakeMs, maxMessageBytes } } = this
     const socket = await dial({ ...endpoint, family: 4 }, handshakeMs, signal).catch((thrown: unknown) => {
       signal.throwIfAborted()
-      throw new PinetError('UNREACHABLE', explainDialFailure(endpoint, thrown).message, { cause: thrown })
+      const { message } = explainDialFailure(endpoint, thrown, explainSocketError)
+      throw new PinetError('UNREACHABLE', message, { cause: thrown })
     })
     const abort = (): void => void socket.destroy()
     const reply = new Gatherer(maxMessageBytes)
