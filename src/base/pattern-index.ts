@@ -34,6 +34,11 @@ export class PatternIndex<T> {
     this.#cache.clear()
   }
 
+  /** Under any pattern. An item may come more than once. */
+  all(branch = this.#root): T[] {
+    return [...branch.items.keys(), ...[...branch.children.values()].flatMap((child) => this.all(child))]
+  }
+
   match(name: string): readonly T[] {
     const cached = this.#cache.get(name)
     if (cached !== undefined) return cached

@@ -35,7 +35,9 @@ export enum EntryType {
   /** `stamp` is the origin's `now()`. */
   Clock,
   /** A member passes on to its spectator an entry from the peer `id`. The payload is that entry. */
-  Relayed
+  Relayed,
+  /** The origin is stopping, and has published this topic. The empty name stands for any. */
+  Published
 }
 
 export interface Entry {

@@ -13,7 +13,7 @@ export function checkEntry(permissions: Permissions, { type, name }: Pick<Entry,
     case EntryType.Write: return need('write', name)
     case EntryType.Topic: return need('publish', name)
     // With no name it stands for any topic that the guest may publish.
-    case EntryType.Gap: case EntryType.Missed:
+    case EntryType.Gap: case EntryType.Missed: case EntryType.Published:
       return name === '' && mayPublish(permissions) ? undefined : need('publish', name)
     case EntryType.Message: return need('publish', MESSAGES)
     // A reply counts only from the peer that was asked, and these are all that a guest is ever asked.

@@ -1,3 +1,4 @@
+import { NO_BYTES } from '../base/bytes.ts'
 import type { Context } from '../base/context.ts'
 import { Emitter } from '../base/emitter.ts'
 import { type PinetError, stopped } from '../base/errors.ts'
@@ -39,7 +40,7 @@ type Phase =
 /** The one ordered channel that topics, broadcasts and direct messages share, and the word of what it has lost. */
 export class OrderedMessages implements PeerObserver {
   /** `gap`: `name` is a topic, `MESSAGES`, or empty for any topic. A count of `Infinity` is an unknown one. */
-  readonly events = new Emitter<{ gap: [from: Session, name: string, count: number] }>()
+  readonly events = new Emitter<{ gap: [from: Session, name: string, count: number, id?: number] }>()
   readonly totals = { sent: 0, received: 0, lost: 0 }
   readonly #init: OrderedMessagesInit
   readonly #outbox: Outbox
@@ -60,7 +61,9 @@ export class OrderedMessages implements PeerObserver {
     this.#log = new StartLog(limits)
     this.#losses = new LossReports({ self, outbox, offers, reporter, totals: this.totals })
     this.#met.add(self)
-    channels.inbox.on(EntryType.Gap, (from, { name, stamp }) => this.lose(from, name, stamp || Infinity))
+    // A subscriber that has been given up by then is told of a gap when it returns.
+    channels.inbox.on(EntryType.Published, () => (this.#losses.hasPublished = true))
+    channels.inbox.on(EntryType.Gap, (from, { name, stamp, id }) => this.lose(from, name, stamp || Infinity, id))
   }
 
   /** What waits for the first link. */
@@ -132,9 +135,9 @@ export class OrderedMessages implements PeerObserver {
     }
   }
 
-  lose(from: Session, name: string, count: number): void {
+  lose(from: Session, name: string, count: number, id?: number): void {
     if (count !== Infinity) this.totals.lost += count
-    this.events.emit('gap', from, name, count)
+    this.events.emit('gap', from, name, count, id)
   }
 
   onOffer(session: Session, _kind: string, _name: string, present: boolean): void {
@@ -173,6 +176,19 @@ export class OrderedMessages implements PeerObserver {
   /** Call it now and then. */
   tick(): void {
     this.#log.expire()
+  }
+
+  /** Call it before a goodbye. A neighbour may know subscribers that this peer never met. */
+  nameTopics(flush: () => void): void {
+    const { peers: { self, live }, routes } = this.#init
+    const to = live.filter((session) => session.hops === 1 && !session.info.guest && routes.to(session)?.isV2 === true)
+    const settled = to.filter((session) => this.#outbox.backlog(session) === 0)
+    for (const name of to.length === 0 || self.isSpectator ? [] : this.#log.topics()) {
+      this.#outbox.post(to, { type: EntryType.Published, name, id: 0, stamp: 0, payload: NO_BYTES })
+    }
+    flush()
+    // No receipt will come, and this is no message of the user's to count as unconfirmed.
+    for (const session of settled) this.#outbox.drop(session)
   }
 
   /** Call it at a stop, when nothing more will be delivered. */

@@ -9,6 +9,8 @@ import { type Entry, EntryType } from './entries.ts'
 /** What is kept once there has been a link. */
 const MOST_BYTES = 1 * MiB
 const ITEM_BYTES = 256
+/** A goodbye has to cross a radio too. */
+export const MOST_NAMED_TOPICS = 32
 
 /** Asked again later, for peers that were not known when the entry was posted. */
 export type Recipients = (entry: Entry) => readonly Session[]
@@ -85,6 +87,16 @@ export class StartLog {
       logged.push(isRecent ? item : { ...item, entry: { ...item.entry, id: 1 } })
     }
     return logged.concat(missed(this.#later, Number.MAX_SAFE_INTEGER))
+  }
+
+  /** Each topic of the whole run, or only the empty name if they are many. */
+  topics(): string[] {
+    const names = new Set([...this.#dropped.keys(), ...this.#later.keys()])
+    for (let i = 0; i < this.#items.length; i++) {
+      const { type, name } = (this.#items.at(i) as Item).entry
+      if (type === EntryType.Topic) names.add(name)
+    }
+    return names.size > MOST_NAMED_TOPICS ? [''] : [...names]
   }
 
   #dropOldest(): void {

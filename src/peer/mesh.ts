@@ -171,6 +171,7 @@ export class Mesh {
 
   #sayGoodbye(): void {
     this.#turn.flush()
+    this.layers.ordered.nameTopics(this.#turn.flush)
     this.layers.offers.note({ type: 'stopped' }, true)
     this.#turn.flush()
   }

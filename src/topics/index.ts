@@ -12,6 +12,7 @@ import { denied, MESSAGES, permits, permitsSome } from '../link/index.ts'
 import { compileFilter, FILTER_KEYS, type OwnOffers, type PeerObserver, type Session } from '../membership/index.ts'
 import type { GatewayNeighbours } from '../gateways/index.ts'
 import type { Requests } from '../requests/index.ts'
+import { OF_UNMET_PUBLISHER, UnmetSubscribers } from './unmet-subscribers.ts'
 
 const GAP_REPORT_MS = 5000
 
@@ -44,13 +45,18 @@ export class Topics implements PeerObserver {
 
   readonly #index = new PatternIndex<Subscriber>()
   readonly #subscribers = new Set<Subscriber>()
+  readonly #unmet: UnmetSubscribers
   #lastTopic?: string
 
   constructor(needs: Needs) {
     const { inbox, ordered, gateways } = this.#needs = needs
     inbox.on(EntryType.Topic, (from, entry) => this.#onTopic(from.info, entry, inbox.timeOf(from, entry.stamp)))
     inbox.on(EntryType.Missed, (from, { name, stamp }) => this.#onGap(from, name, Infinity, inbox.timeOf(from, stamp)))
-    ordered.events.on('gap', (from, name, count) => name !== MESSAGES && this.#onGap(from, name, count, Infinity))
+    ordered.events.on('gap', (from, name, count, id) =>
+      name !== MESSAGES && this.#onGap(from, name, count, Infinity, id === OF_UNMET_PUBLISHER))
+    this.#unmet = new UnmetSubscribers(ordered, (topic) =>
+      topic === '' ? this.#audience.all() : this.#audience.match(topic))
+    inbox.on(EntryType.Published, (from, { name }) => this.#unmet.onPublished(from, name))
     gateways.events.on('topic', (from, topic, data) => this.#onGatewayTopic(from, topic, data))
   }
 
@@ -113,6 +119,10 @@ export class Topics implements PeerObserver {
     else this.#audience.delete(pattern, session)
   }
 
+  onJoin(session: Session): void {
+    this.#unmet.onJoin(session)
+  }
+
   stop(): void {
     for (const { subscription } of this.#subscribers) subscription.handle.unsubscribe()
   }
@@ -157,12 +167,12 @@ export class Topics implements PeerObserver {
     }
   }
 
-  #onGap(from: Session, name: string, count: number, publishedAt: number): void {
+  #onGap(from: Session, name: string, count: number, publishedAt: number, isOfUnmet = false): void {
     const concerned = name !== ''
       ? this.#index.match(name)
       : [...this.#subscribers].filter(({ pattern }) => permitsSome(from.profile.permissions, 'publish', pattern))
     // What a spectator's member could not pass on may have come from any peer.
-    const isOfAnyPeer = this.#needs.self.isSpectator && from.hops === 1 && name === ''
+    const isOfAnyPeer = isOfUnmet || (this.#needs.self.isSpectator && from.hops === 1 && name === '')
     for (const { accepts, since, onGap } of concerned) {
       if ((isOfAnyPeer || accepts(from.info)) && publishedAt >= since) onGap(count, from.info)
     }

@@ -204,7 +204,7 @@ describe('a publisher that starts while its subscriber is away', () => {
     await sleep(500)
     const car = await network.spawn({ name: 'car', connect: hub.addresses, limits })
     await sleep(1000)
-    return { network, hub, car, got }
+    return { network, hub, pit, car, got }
   }
 
   test('delivers what it published meanwhile', async () => {
@@ -230,6 +230,37 @@ describe('a publisher that starts while its subscriber is away', () => {
     network.heal()
     await sleep(5000)
     expect(got).toEqual([1])
+  })
+
+  test.for([[1, 1000], [100, 1000], [1, 400_000]])('and stops before it returns leaves it a gap: %i topics, back in %i ms', async ([topics, ms]) => {
+    const { network, car, got } = await scene()
+    for (const n of range(topics)) await car.publish(n === topics - 1 ? 'note' : `other.${n}`, n)
+    await car.stop()
+    await sleep(ms)
+    network.heal()
+    await sleep(3000)
+    expect([[...new Set(got)], car.stats().bytesUnconfirmed]).toEqual([['gap'], 0])
+  })
+
+  test('that gap reaches a subscription for only that publisher, and none for other topics or that has met it', async () => {
+    const { network, hub, pit, car, got } = await scene()
+    const gaps: string[] = []
+    pit.subscribe('note', () => {}, { from: 'car', onGap: () => gaps.push('from car') })
+    pit.subscribe('other', () => {}, { onGap: () => gaps.push('other') })
+    await car.publish('note', 1)
+    await car.stop()
+    network.heal()
+    await sleep(2000)
+    const met = await network.spawn({ connect: hub.addresses })
+    await sleep(1000)
+    await met.publish('note', 2)
+    await sleep(1000)
+    network.cut('pit', 'hub')
+    await sleep(500)
+    await met.stop()
+    network.heal()
+    await sleep(2000)
+    expect([got, gaps]).toEqual([['gap', 2], ['from car']])
   })
 
   test('says where it could not keep all', async () => {
