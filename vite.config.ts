@@ -12,7 +12,8 @@ const MOCKING_TESTS = ['test/cli/doctor.test.ts', 'test/cli/outages.test.ts']
 for (const name of Object.keys(process.env)) if (/^(PI)?NET_/.test(name)) Reflect.deleteProperty(process.env, name)
 
 function onBuild(test: TestUserConfig): TestProjectConfiguration {
-  return { extends: true, plugins: [useBuild], test: { ...test, server: { deps: { external: [/\/dist\/(src|node|web)\//] } } } }
+  const server = { deps: { external: [/\/dist\/(src|node|web)\//] } }
+  return { extends: true, plugins: [useBuild], test: { ...test, server } }
 }
 
 export default defineConfig({

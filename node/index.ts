@@ -13,8 +13,9 @@ import { NODE_KEYS, resolveSettings } from '../src/peer/settings.ts'
 import { createStack } from '../src/stack/index.ts'
 import { withEnvironment } from './environment.ts'
 import { Listeners } from './listeners.ts'
-import { hostId, nativeSigner, zlibCompression } from './natives.ts'
+import { hostId, nativeSign, nativeSigner, zlibCompression } from './natives.ts'
 import { noiseCrypto } from './noise-crypto.ts'
+import { rationed } from './rationed-compression.ts'
 import { openDataDir } from './storage/index.ts'
 import { pipeOfTcp } from './tcp-pipe.ts'
 
@@ -39,8 +40,9 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
     storage,
     host: hostId(),
     signer: nativeSigner(key),
+    sign: nativeSign(),
     Crowd: Spectators,
-    compression: zlibCompression,
+    compression: rationed(zlibCompression),
     checkDial,
     explainDial: explainSocketError,
     start: (peer) => listeners.start(stack, peer),

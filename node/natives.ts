@@ -3,12 +3,14 @@ import { readFileSync, readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { deflateRawSync, inflateRawSync } from 'node:zlib'
 import type { PrivateKey } from '@libp2p/interface'
-import type { Compression } from '../src/transport/index.ts'
+import type { Compression, Network } from '../src/transport/index.ts'
 import { publicKeyOf, type Signer } from '../src/delivery/index.ts'
 
 /** What Node does faster, or knows better, than the portable code. */
 
 const MOST_CACHED_KEYS = 1024
+/** What makes an Ed25519 seed a PKCS #8 key. */
+const SEED_HEADER = Buffer.from('302e020100300506032b657004220420', 'hex')
 
 export const zlibCompression: Compression = {
   deflate: (bytes) => deflateRawSync(bytes, { level: 1 }),
@@ -27,6 +29,18 @@ export function nativeSigner(key: PrivateKey): Signer {
       known.set(id, publicKey)
       return verify(null, digest(context, body), publicKey, signature)
     }
+  }
+}
+
+/** It keeps the last key, since importing one takes far longer than signing. */
+export function nativeSign(): Network['sign'] {
+  let last: { seed: Buffer, key: KeyObject } | undefined
+  return (message, seed) => {
+    if (last?.seed.equals(seed) !== true) {
+      const key = createPrivateKey({ format: 'der', type: 'pkcs8', key: Buffer.concat([SEED_HEADER, seed]) })
+      last = { seed: Buffer.from(seed), key }
+    }
+    return sign(null, message, last.key)
   }
 }
 

@@ -71,7 +71,8 @@ export function noiseCrypto(): ICryptoInterface {
 }
 
 function importPublic(key: Uint8Array): KeyObject {
-  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', x: Buffer.from(key).toString('base64url') } })
+  const x = Buffer.from(key).toString('base64url')
+  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', x } })
 }
 
 function importPrivate(key: Uint8Array): KeyObject {

@@ -45,13 +45,22 @@ export function checkPattern(value: unknown, maxLength: number): string {
 /** Whether some name fits both patterns. A plain name is a pattern that fits itself alone. */
 export function overlaps(first: string, second: string): boolean {
   if (first === second) return true
-  const a = first.split('.')
-  const b = second.split('.')
-  for (let i = 0; i < a.length && i < b.length; i++) {
-    if (a[i] === '**' || b[i] === '**') return true
-    if (a[i] !== b[i] && a[i] !== '*' && b[i] !== '*') return false
+  let [i, j] = [0, 0]
+  while (i <= first.length && j <= second.length) {
+    const a = segmentAt(first, i)
+    const b = segmentAt(second, j)
+    if (a === '**' || b === '**') return true
+    if (a !== b && a !== '*' && b !== '*') return false
+    i += a.length + 1
+    j += b.length + 1
   }
-  return a.length === b.length
+  return i > first.length && j > second.length
+}
+
+/** Several times as fast as `split`, which counts when each of a crowd is checked against each name. */
+function segmentAt(name: string, start: number): string {
+  const end = name.indexOf('.', start)
+  return name.slice(start, end < 0 ? name.length : end)
 }
 
 export function matches(pattern: string, name: string): boolean {

@@ -1,3 +1,4 @@
+import { Queue } from './queue.ts'
 import { now } from './time.ts'
 
 /** Work is flushed top down, so that what an upper layer adds leaves in the same write. */
@@ -11,14 +12,15 @@ interface Task {
 /** Microtasks with no new work, after which a browser's turn counts as over. */
 const QUIET_TICKS = 6
 
-/** How long a loop that awaits our promises may keep sockets and timers waiting. */
+/** How long a loop that awaits our promises, or writes to many links, may keep sockets and timers waiting. */
 const SLICE_MS = 4
+const MANY_WRITES = 32
 
 const immediate = (globalThis as { setImmediate?: (run: () => void) => unknown }).setImmediate
 
 /** Defers work to the end of the current turn of the event loop, with no timer. */
 export class Turn {
-  readonly #phases: [Task[], Task[], Task[]] = [[], [], []]
+  readonly #phases = [new Queue<Task>(), new Queue<Task>(), new Queue<Task>()] as const
   #armed = false
   #quiet = 0
   #yieldedAt = now()
@@ -49,20 +51,10 @@ export class Turn {
     }
   }
 
-  readonly flush = (): void => {
-    this.#armed = true
-    try {
-      for (const tasks of this.#phases) {
-        for (const task of tasks.splice(0)) {
-          task.queued = false
-          task.run()
-        }
-      }
-    } finally {
-      this.#armed = false
-      if (this.#phases.some((tasks) => tasks.length > 0)) this.#arm()
-    }
-  }
+  /** Runs all that waits, however long it takes. */
+  readonly flush = (): void => this.#run(Infinity)
+
+  readonly #flushSlice = (): void => this.#run(SLICE_MS)
 
   /**
    * Call it before handling a little input. What that causes then leaves as soon as its promise chains are done, which
@@ -74,17 +66,37 @@ export class Turn {
     void this.#flushWhenQuiet()
   }
 
+  /** Node accepts one connection a turn, so a turn that wrote to a whole crowd would keep newcomers out. */
+  #run(mostMs: number): void {
+    this.#armed = true
+    try {
+      for (const tasks of this.#phases) {
+        const isSliced = tasks.length > MANY_WRITES && tasks === this.#phases[Phase.Writes] && immediate !== undefined
+        const deadline = isSliced ? now() + mostMs : Infinity
+        for (let left = tasks.length; left > 0 && !(isSliced && now() > deadline); left--) {
+          const task = tasks.shift()
+          if (task === undefined) break
+          task.queued = false
+          task.run()
+        }
+      }
+    } finally {
+      this.#armed = false
+      if (this.#phases.some((tasks) => tasks.length > 0)) this.#arm()
+    }
+  }
+
   #arm(): void {
     if (this.#armed) return
     this.#armed = true
     if (immediate === undefined) void this.#flushWhenQuiet()
-    else immediate(this.flush)
+    else immediate(this.#flushSlice)
   }
 
   /** A browser has no cheap hook for the end of a task, so wait until its promise chains stop adding work. */
   async #flushWhenQuiet(): Promise<void> {
     for (this.#quiet = 0; this.#quiet < QUIET_TICKS; this.#quiet++) await undefined
-    this.flush()
+    this.#flushSlice()
   }
 }
 

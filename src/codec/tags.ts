@@ -1,6 +1,6 @@
 /**
- * A value that MessagePack lacks, or that UTF-8 or a plain object would alter, travels as an array whose first item is an empty
- * extension of one of these types.
+ * A value that MessagePack lacks, or that UTF-8 or a plain object would alter, travels as an array whose first item
+ * is an empty extension of one of these types.
  */
 export enum Tag {
   Undefined = 1,

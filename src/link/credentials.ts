@@ -7,6 +7,7 @@ import { utf8 } from '../base/bytes.ts'
 import { isArray, isBytes } from '../base/checks.ts'
 import { invalid, malformed, PinetError } from '../base/errors.ts'
 import { Codec } from '../codec/index.ts'
+import type { Network } from '../transport/index.ts'
 import { checkPermissions, type Permissions } from './permissions.ts'
 
 /** The digit is the version of the invite format. */
@@ -64,8 +65,8 @@ export class MeshKeys {
     return prove(this.#root, 'guest', grant)
   }
 
-  signForGuest(transcript: Uint8Array): Uint8Array {
-    return ed25519.sign(transcript, prove(this.#root, 'signing'))
+  signForGuest(transcript: Uint8Array, sign: Network['sign'] = ed25519.sign): Uint8Array {
+    return sign(transcript, prove(this.#root, 'signing'))
   }
 
   invite(permissions: Permissions, spectator = false): string {

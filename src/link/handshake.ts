@@ -7,7 +7,7 @@ import { malformed, PinetError } from '../base/errors.ts'
 import { KiB } from '../base/limits.ts'
 import { now } from '../base/time.ts'
 import { Codec } from '../codec/index.ts'
-import type { BufferedPipe } from '../transport/index.ts'
+import type { BufferedPipe, Network } from '../transport/index.ts'
 import { type Grant, type Invite, MeshKeys, parseGrant, prove } from './credentials.ts'
 import { FRAMING_2 } from './framing.ts'
 import { refusalFrom, refusalOf } from './refusal.ts'
@@ -29,7 +29,7 @@ type Admit = (remote: Remote, asked: boolean) => void
 type Step = Record<string, unknown>
 
 /** This end of every handshake. */
-export interface Local {
+export interface Local extends Pick<Network, 'sign'> {
   readonly id: string
   readonly network: string
   readonly credentials: MeshKeys | Invite
@@ -117,7 +117,7 @@ export class Handshake {
   }
 
   async #examine(admit: Admit): Promise<{ remote: Remote, welcome: Step }> {
-    const { local: { id, network, credentials: keys }, remoteId, isShort } = this.#init
+    const { local: { id, network, credentials: keys, sign }, remoteId, isShort } = this.#init
     if (!(keys instanceof MeshKeys)) throw new PinetError('DENIED', 'a guest accepts no links. Connect to a member.')
     const hello = await this.#read()
     this.wasFound = hello.motive === 'found'
@@ -142,7 +142,7 @@ export class Handshake {
     }
     const remote = { ...this.#remote(claim, { ...claim, motive: hello.motive }), grant: grant && parseGrant(grant) }
     admit(remote, hello.motive === 'asked')
-    const proof = grant ? keys.signForGuest(transcript) : prove(keys.memberKey, 'acceptor', transcript)
+    const proof = grant ? keys.signForGuest(transcript, sign) : prove(keys.memberKey, 'acceptor', transcript)
     return { remote, welcome: { proof, ...this.#terms() } }
   }
 

@@ -71,7 +71,8 @@ export class Layers {
     const clock = new LocalClock()
     const inflates = init.compress && network.compression !== undefined
     const { id } = profile
-    const local = { id, network: init.networkName, credentials, salt, inflates, deadAfterMs, version: 2 as const }
+    const { sign } = network
+    const local = { id, network: init.networkName, credentials, salt, inflates, deadAfterMs, sign, version: 2 as const }
     const self = new Session(bootId(id, salt), profile)
 
     const links = this.links = new Links({

@@ -82,14 +82,18 @@ export class ValueQueue implements ValueSource {
     const { writer, readClock, onLost } = this.#init
     if (this.#encoder?.path !== path) this.#encoder = { path, encoder: new ValueEncoder(readClock) }
     const { encoder } = this.#encoder
-    const sent: Addressed[] = []
+    // Kept until they are confirmed. Two lists spare the collector an object for each value and link.
+    const updates: ValueUpdate[] = []
+    const audiences: Audience[] = []
     writer.byte(Frame.Values)
     do {
-      const item = this.#shift()
-      encoder.write(writer, item.update, item.audience, time)
-      sent.push(item)
+      const { update, audience } = this.#shift()
+      encoder.write(writer, update, audience, time)
+      updates.push(update)
+      audiences.push(audience)
     } while (writer.length + (this.#items.at(0)?.update.payload.length ?? Infinity) < room)
-    path.send(Lane.Variables, writer.take(), undefined, () => onLost(sent))
+    path.send(Lane.Variables, writer.take(), undefined, () =>
+      onLost(updates.map((update, i) => ({ update, audience: audiences[i] as Audience }))))
   }
 
   #add(item: Addressed): void {

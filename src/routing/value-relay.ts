@@ -59,13 +59,21 @@ export class ValueRelay {
 
   /** Keep `audience` for further updates: its routes are looked up once. */
   send(update: ValueUpdate, audience: Audience, via?: Link): void {
+    this.sendAll([update], audience, via)
+  }
+
+  sendAll(updates: readonly ValueUpdate[], audience: Audience, via?: Link): void {
     const { isHere, legs, unrouted } = this.#split(audience)
     for (const leg of legs) {
-      if (leg.link === via || !leg.link.isOpen) this.#park(update, leg.audience)
-      else if (fits(update.payload.length, leg.maxBytes)) leg.queue.push(update, leg.audience)
+      for (const update of updates) {
+        if (leg.link === via || !leg.link.isOpen) this.#park(update, leg.audience)
+        else if (fits(update.payload.length, leg.maxBytes)) leg.queue.push(update, leg.audience)
+      }
     }
-    if (unrouted.length > 0) this.#park(update, unrouted)
-    if (isHere && update.of.owner !== this.#peers.self.boot) this.onValue(update)
+    for (const update of updates) {
+      if (unrouted.length > 0) this.#park(update, unrouted)
+      if (isHere && update.of.owner !== this.#peers.self.boot) this.onValue(update)
+    }
   }
 
   receive(link: Link, path: Path, frame: Uint8Array): void {

@@ -20,11 +20,12 @@ import { ValueSender, type Watches } from '../variables/index.ts'
 import { CachedValues } from './cached-values.ts'
 import { type ForwardingNeeds, forwardRequests } from './forwarded-requests.ts'
 import { SharedPatterns } from './shared-patterns.ts'
+import { ValueBatches } from './value-batches.ts'
 
 interface Needs extends ForwardingNeeds {
   readonly context: Context
   readonly routes: Routes
-  readonly relay: Pick<ValueRelay, 'send' | 'review'>
+  readonly relay: Pick<ValueRelay, 'sendAll' | 'review'>
   readonly inbox: Channels['inbox']
   readonly ordered: Pick<OrderedMessages, 'relay'>
   readonly watches: Pick<Watches, 'ask' | 'events'>
@@ -36,6 +37,7 @@ interface Needs extends ForwardingNeeds {
 export class Spectators implements PeerObserver {
   readonly #needs: Needs
   readonly #cache = new CachedValues()
+  readonly #batches: ValueBatches
   readonly #sender: ValueSender
   readonly #shared: Record<'watch' | 'subscription', SharedPatterns>
   readonly #releases = new WeakMap<Session, Map<string, () => void>>()
@@ -46,7 +48,8 @@ export class Spectators implements PeerObserver {
 
   constructor(needs: Needs) {
     const { peers: { self }, offers, inbox, watches } = this.#needs = needs
-    const sender = this.#sender = new ValueSender({ ...needs, self, candidates: () => this.#cache.all() })
+    const relay = this.#batches = new ValueBatches(needs.relay)
+    const sender = this.#sender = new ValueSender({ ...needs, relay, self, candidates: () => this.#cache.all() })
     const forgetUnwatched = (): void => this.#cache.keepOnly(watched.patterns)
     const watched = new SharedPatterns((pattern) => watches.ask(pattern), forgetUnwatched)
     const subscribed = new SharedPatterns((pattern) => offers.add('subscription', pattern))
@@ -92,6 +95,7 @@ export class Spectators implements PeerObserver {
 
   stop(): void {
     this.#sender.stop()
+    this.#batches.flush()
   }
 
   #onEntry(from: Session, entry: Entry): void {

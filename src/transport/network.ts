@@ -21,6 +21,8 @@ export interface Network {
   /** Absent on a user's own libp2p node, whose connections are not ours to police or to close. */
   readonly guard?: Guard
   readonly compression?: Compression
+  /** A faster Ed25519 than the portable one, for the proof that a member gives each guest. */
+  readonly sign?: (message: Uint8Array, seed: Uint8Array) => Uint8Array
   /** Throws `INVALID` for an address that can never be dialled from here. */
   checkDial?(address: Address): void
   /** Words for a failed dial, from the text of its error and what the runtime knows. */

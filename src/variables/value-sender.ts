@@ -49,6 +49,7 @@ export class ValueSender implements PeerObserver {
   /** Reported once each. */
   readonly #oversized = new WeakSet<Reading>()
   #groups = new WeakMap<readonly Watcher[], Group[]>()
+  #lastGrouped: readonly Watcher[] = []
 
   constructor(init: ValueSenderInit) {
     this.#init = init
@@ -147,12 +148,20 @@ export class ValueSender implements PeerObserver {
     const watchers = this.#index.match(of.name)
     let groups = this.#groups.get(watchers)
     if (groups !== undefined) return groups
+    // Most variables have the same watchers, and then share their groups and the routes to them.
+    const last = this.#lastGrouped
+    const isSame = last.length === watchers.length && last.every((watcher, i) => watcher === watchers[i])
+    groups = (isSame ? this.#groups.get(last) : undefined) ?? this.#groupByRate(watchers)
+    this.#groups.set(this.#lastGrouped = watchers, groups)
+    return groups
+  }
+
+  #groupByRate(watchers: readonly Watcher[]): Group[] {
     const gaps = new Map<Session, number>()
     for (const { session, gapMs } of watchers) gaps.set(session, Math.min(gapMs, gaps.get(session) ?? Infinity))
     const byGap = new Map<number, Session[]>()
     for (const [session, gapMs] of gaps) if (byGap.get(gapMs)?.push(session) === undefined) byGap.set(gapMs, [session])
-    this.#groups.set(watchers, groups = [...byGap].map(([gapMs, sessions]) => this.#group(gapMs, sessions)))
-    return groups
+    return [...byGap].map(([gapMs, sessions]) => this.#group(gapMs, sessions))
   }
 
   #group(gapMs: number, sessions: Session[]): Group {

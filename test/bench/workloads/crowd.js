@@ -54,8 +54,7 @@ async function measure(scene, total) {
   await server.close()
   const since = time()
   server = await scene.node('relay', { listen })
-  // At the full rate, those who are back would take the processor from the others' handshakes: they share it only here.
-  await car.ask('drive', { ...LOAD, hz: 1 })
+  await car.ask('drive', LOAD)
   const isBack = await Promise.all(halves.map((half) => half.ask('allFresh', { since, mostMs: 60_000 })))
   return {
     '% of a core': full.cpuMs / 10,
@@ -69,7 +68,7 @@ async function measure(scene, total) {
     'car\'s bytes a join, among all': lateJoin.carBytes,
     'car\'s bytes/s for one viewer': alone.carBytes,
     'car\'s bytes/s for all': full.carBytes,
-    's until all are back after a crash, at 1 Hz': isBack.every(Boolean) ? (time() - since) / 1000 : Infinity
+    's until all are back after a crash': isBack.every(Boolean) ? (time() - since) / 1000 : Infinity
   }
 }
 
@@ -85,5 +84,5 @@ export async function crowd(results, { viewers }) {
   const joinMs = (among) => ours[`ms of processor a join, among ${among}`]
   results.atMost('Crowd: a join among all ÷ among 10', joinMs('all') / joinMs(FEW), 1.5)
   results.atMost('Crowd: the car\'s bytes for all ÷ for one', ours['car\'s bytes/s for all'] / ours['car\'s bytes/s for one viewer'], 1.1)
-  results.atMost('Crowd: s until all are back', ours['s until all are back after a crash, at 1 Hz'], 30)
+  results.atMost('Crowd: s until all are back', ours['s until all are back after a crash'], 30)
 }
