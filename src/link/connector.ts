@@ -12,8 +12,9 @@ import {
   type Network,
   pipeOfStream
 } from '../transport/index.ts'
+import type { Accepting } from './acceptor.ts'
 import { explainDialFailure, ownIdentity } from './dial-errors.ts'
-import { type DialOptions, Handshake, type Local, type Remote } from './handshake.ts'
+import { type DialOptions, Handshake, type HandshakeInit, type Local, type Remote } from './handshake.ts'
 import type { Carrier } from './path.ts'
 
 export const PROTOCOL = '/pinet-mesh/1.0.0'
@@ -22,7 +23,7 @@ export const PROTOCOL = '/pinet-mesh/1.0.0'
 const LINGER_MS = 300
 
 export interface ConnectorInit {
-  readonly network: Network
+  readonly network: Network & Accepting
   readonly local: Local
   readonly limits: Limits
   /** May throw to refuse a peer that has proved itself. `asked`: a user's `connect()` is behind it. */
@@ -69,7 +70,8 @@ export class Connector {
       const opened = connection = await network.libp2p.dial(address.multiaddr, { force: true, signal })
       const isDirect = network.guard?.of(opened)?.direct !== undefined
       const stream = isDirect ? undefined : await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
-      const { carrier, handshake } = this.#begin(opened, stream, 'outbound', address.url, signal)
+      const { carrier, init } = this.#begin(opened, stream, 'outbound', address.url, signal)
+      const handshake = new Handshake(init)
       const remote = await handshake.dial(options, () => carrier.guarded?.admit())
       this.#init.admit(remote, options.motive === 'asked', 'outbound')
       signal.throwIfAborted()
@@ -93,9 +95,11 @@ export class Connector {
   }
 
   async #accept(connection: Inbound, stream?: Stream): Promise<void> {
-    const { limits, admit } = this.#init
+    const { network: { Acceptor }, limits, admit } = this.#init
+    if (Acceptor === undefined) return abortQuietly(stream ?? connection)
     const { signal, done } = this.#attempt(limits.handshakeMs)
-    const { carrier, handshake } = this.#begin(connection, stream, 'inbound', describe(connection), signal)
+    const { carrier, init } = this.#begin(connection, stream, 'inbound', describe(connection), signal)
+    const handshake = new Acceptor(init)
     try {
       const remote = await handshake.accept((proved, asked) => {
         admit(proved, asked, 'inbound')
@@ -120,7 +124,7 @@ export class Connector {
     direction: Carrier['direction'],
     address: string,
     signal: AbortSignal
-  ): { carrier: Carrier, handshake: Handshake } {
+  ): { carrier: Carrier, init: HandshakeInit } {
     const { network: { guard }, local } = this.#init
     const guarded = guard?.of(connection)
     const pipe = stream === undefined ? guarded?.direct as BufferedPipe : copyingPipe(stream)
@@ -129,7 +133,7 @@ export class Connector {
     const remoteId = connection.remotePeer.toString()
     return {
       carrier: { pipe, direction, address, guarded, release },
-      handshake: new Handshake({ pipe, local, remoteId, signal, isShort: stream === undefined })
+      init: { pipe, local, remoteId, signal, isShort: stream === undefined }
     }
   }
 

@@ -8,14 +8,14 @@ import { KiB } from '../base/limits.ts'
 import { now } from '../base/time.ts'
 import { Codec } from '../codec/index.ts'
 import type { BufferedPipe, Network } from '../transport/index.ts'
-import { type Grant, type Invite, MeshKeys, parseGrant, prove } from './credentials.ts'
+import { type Grant, type Invite, MeshKeys, prove } from './credentials.ts'
 import { FRAMING_2 } from './framing.ts'
-import { refusalFrom, refusalOf } from './refusal.ts'
+import { refusalFrom } from './refusal.ts'
 
 const LARGEST_STEP = 6 * KiB
 /** A neighbour cannot ask for keepalives more often than this allows. */
 const LEAST_DEAD_AFTER_MS = 100
-const SPACE_HINT = 'has a space or a line break around it, which counts as part of it. Trim it.'
+export const SPACE_HINT = 'has a space or a line break around it, which counts as part of it. Trim it.'
 
 /** Why a peer dials: a user's `connect()`, an address that it keeps, one that it has heard of, or discovery. */
 export type Motive = 'asked' | 'kept' | 'heard' | 'found'
@@ -25,8 +25,7 @@ export interface DialOptions {
   readonly standby?: boolean
 }
 
-type Admit = (remote: Remote, asked: boolean) => void
-type Step = Record<string, unknown>
+export type Step = Record<string, unknown>
 
 /** This end of every handshake. */
 export interface Local extends Pick<Network, 'sign'> {
@@ -68,98 +67,51 @@ export interface HandshakeInit {
   readonly isShort: boolean
 }
 
-/** Admission over a fresh connection. docs/protocol.md lists the steps. */
+/** Admission over a fresh connection, as its dialler sees it. docs/protocol.md lists the steps. */
 export class Handshake {
-  /** The dialler came by discovery, so meeting another network is no mistake. */
-  wasFound = false
   /** How long the last answer took. */
   answerMs = 0
-  readonly #init: HandshakeInit
   readonly #codec = new Codec()
 
-  constructor(init: HandshakeInit) {
-    this.#init = init
-  }
+  constructor(protected readonly init: HandshakeInit) {}
 
   /** `onProved` runs before the other side may send in bulk, or as soon as it has begun to. */
   async dial(options: DialOptions, onProved: () => void): Promise<Remote> {
-    const { local: { id, network, credentials }, remoteId, isShort } = this.#init
+    const { local: { id, network, credentials }, remoteId, isShort } = this.init
     const nonce = randomBytes(32)
     const hello = { nonce, network: prove(nonce, 'network', utf8(network)), motive: options.motive }
-    if (!isShort) this.#write(hello)
-    const transcript = this.#transcript(id, remoteId, nonce, isShort ? undefined : (await this.#readAnswer()).nonce)
+    if (!isShort) this.write(hello)
+    const transcript = this.transcript(id, remoteId, nonce, isShort ? undefined : (await this.#readAnswer()).nonce)
     const member = credentials instanceof MeshKeys
     const proof = prove(member ? credentials.memberKey : credentials.key, 'dialler', transcript)
-    const claim = { proof, grant: member ? null : credentials.grant.bytes, ...this.#terms() }
-    this.#write({ ...isShort && hello, ...claim, ...options.standby === true && { standby: true } })
+    const claim = { proof, grant: member ? null : credentials.grant.bytes, ...this.terms() }
+    this.write({ ...isShort && hello, ...claim, ...options.standby === true && { standby: true } })
 
     const welcome = await this.#readAnswer()
     const proved = member
       ? isProof(welcome.proof, prove(credentials.memberKey, 'acceptor', transcript))
       : isBytes(welcome.proof, 64) && ed25519.verify(welcome.proof, transcript, credentials.meshPublicKey)
     if (!proved) throw new PinetError('BAD_SECRET', 'it did not prove that it knows the secret.')
-    const remote = this.#remote(welcome, { ...options })
+    const remote = this.remote(welcome, { ...options })
     onProved()
-    if (!isShort) this.#write({})
+    if (!isShort) this.write({})
     return remote
-  }
-
-  /** `admit` may throw a refusal of its own, which is told only to a peer that has proved itself. */
-  async accept(admit: Admit): Promise<Remote> {
-    const { remote, welcome } = await this.#examine(admit).catch((thrown: unknown) => {
-      if (thrown instanceof PinetError) this.#refuse(thrown)
-      throw thrown
-    })
-    // From here on the dialler reads segments, so a failure can only close the connection.
-    this.#write(welcome)
-    if (!this.#init.isShort) await this.#read()
-    return remote
-  }
-
-  async #examine(admit: Admit): Promise<{ remote: Remote, welcome: Step }> {
-    const { local: { id, network, credentials: keys, sign }, remoteId, isShort } = this.#init
-    if (!(keys instanceof MeshKeys)) throw new PinetError('DENIED', 'a guest accepts no links. Connect to a member.')
-    const hello = await this.#read()
-    this.wasFound = hello.motive === 'found'
-    const nonce = isShort ? undefined : randomBytes(32)
-    const transcript = this.#transcript(remoteId, id, hello.nonce, nonce)
-    if (!isBytes(hello.nonce) || !isProof(hello.network, prove(hello.nonce, 'network', utf8(network)))) {
-      throw new PinetError('WRONG_NETWORK', 'the two peers are on different networks. Give both the same `network`.')
-    }
-    if (!isShort) this.#write({ nonce })
-
-    const claim = isShort ? hello : await this.#read()
-    const grant = isBytes(claim.grant) ? claim.grant : undefined
-    const proves = (key: Uint8Array): boolean => isProof(claim.proof, prove(key, 'dialler', transcript))
-    if (grant !== undefined && !proves(keys.guestKey(grant))) {
-      const why = 'the invite was not made with this mesh\'s secret. Ask a member for a new one.'
-      throw new PinetError('BAD_SECRET', why)
-    }
-    if (grant === undefined && !proves(keys.memberKey)) {
-      throw new PinetError('BAD_SECRET', keys.nearMisses().some(({ memberKey }) => proves(memberKey))
-        ? `the two secrets differ only by whitespace: one ${SPACE_HINT}`
-        : 'the two peers have different secrets, or one has none. Give both the same `secret`.')
-    }
-    const remote = { ...this.#remote(claim, { ...claim, motive: hello.motive }), grant: grant && parseGrant(grant) }
-    admit(remote, hello.motive === 'asked')
-    const proof = grant ? keys.signForGuest(transcript, sign) : prove(keys.memberKey, 'acceptor', transcript)
-    return { remote, welcome: { proof, ...this.#terms() } }
   }
 
   /** Both ids are the ones that Noise authenticated, so a proof is useless to any other peer or for any other. */
-  #transcript(dialler: string, acceptor: string, first: unknown, second: unknown): Uint8Array {
-    const { local, isShort } = this.#init
+  protected transcript(dialler: string, acceptor: string, first: unknown, second: unknown): Uint8Array {
+    const { local, isShort } = this.init
     if (!isBytes(first, 32) || !(isShort || isBytes(second, 32))) throw malformed('a bad nonce')
     return this.#codec.encode([local.network, dialler, acceptor, first, second ?? null])
   }
 
-  #terms(): Step {
-    const { salt, inflates, version, deadAfterMs } = this.#init.local
+  protected terms(): Step {
+    const { salt, inflates, version, deadAfterMs } = this.init.local
     return { salt, inflates, version, deadAfterMs }
   }
 
-  #remote({ salt, inflates, version, deadAfterMs }: Step, { motive, standby }: Step): Remote {
-    const { remoteId: id, local } = this.#init
+  protected remote({ salt, inflates, version, deadAfterMs }: Step, { motive, standby }: Step): Remote {
+    const { remoteId: id, local } = this.init
     if (!isBytes(salt, 16)) throw malformed('a bad salt')
     return {
       id,
@@ -172,34 +124,26 @@ export class Handshake {
     }
   }
 
-  #refuse(reason: PinetError): void {
-    try {
-      this.#write({ refused: refusalOf(reason) })
-    } catch {
-      // It has gone already.
-    }
-  }
-
-  #write(step: Step): void {
+  protected write(step: Step): void {
     const bytes = this.#codec.borrow(step)
-    this.#init.pipe.write(new Writer().count(bytes.length).take(bytes))
+    this.init.pipe.write(new Writer().count(bytes.length).take(bytes))
   }
 
   /** Only an acceptor refuses. A stranger that dials must not get to write this peer's errors. */
   async #readAnswer(): Promise<Step> {
     const askedAt = now()
-    const step = await this.#read()
+    const step = await this.read()
     this.answerMs = now() - askedAt
     if (step.refused === undefined) return step
-    const { credentials } = this.#init.local
+    const { credentials } = this.init.local
     const refusal = refusalFrom(step.refused)
     const isSuspect = refusal.code === 'BAD_SECRET' && credentials instanceof MeshKeys && credentials.hasSpaceAround
     if (!isSuspect || refusal.message.includes(SPACE_HINT)) throw refusal
     throw new PinetError('BAD_SECRET', `${refusal.message} Mind the whitespace: this peer's secret ${SPACE_HINT}`)
   }
 
-  async #read(): Promise<Step> {
-    const { pipe, signal } = this.#init
+  protected async read(): Promise<Step> {
+    const { pipe, signal } = this.init
     const header = FRAMING_2.headerReader()
     let length = -1
     for (let bytes = 0; length < 0 && bytes < 2; bytes++) length = header.push((await pipe.read(1, signal))[0] ?? 0)
@@ -210,6 +154,6 @@ export class Handshake {
   }
 }
 
-function isProof(given: unknown, expected: Uint8Array): boolean {
+export function isProof(given: unknown, expected: Uint8Array): boolean {
   return isBytes(given) && equalBytes(given, expected)
 }

@@ -1,3 +1,4 @@
+export { type Accepting, Acceptor } from './acceptor.ts'
 /** One neighbour, over one or more paths: admission, lanes, window, liveness and redialling. */
 export { type Grant, type Invite, INVITE_PREFIX, MeshKeys, parseInvite } from './credentials.ts'
 export { CLONE_CURE, explainDialFailure } from './dial-errors.ts'

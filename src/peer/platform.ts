@@ -1,11 +1,12 @@
 import type { Network } from '../transport/index.ts'
 import type { AdapterHooks } from './adapter-hooks.ts'
 import type { Signer } from '../delivery/index.ts'
+import type { Accepting } from '../link/index.ts'
 import type { Spectators } from '../spectators/index.ts'
 import type { Storage } from '../storage/index.ts'
 
 /** All that a runtime's adapter supplies. */
-export interface Platform extends Network {
+export interface Platform extends Network, Accepting {
   /** The same for peers on one computer. */
   readonly host: string
   readonly signer: Signer
