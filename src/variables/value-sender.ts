@@ -123,6 +123,7 @@ export class ValueSender implements PeerObserver {
     const watcher = watchers?.get(watch)
     if (watcher === undefined) return
     this.#index.delete(watcher.pattern, watcher)
+    this.#lastGrouped = []
     if (watchers?.delete(watch) === true && watchers.size === 0) this.#watchers.delete(session)
   }
 
