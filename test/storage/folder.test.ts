@@ -1,9 +1,10 @@
 import { appendFileSync, chmodSync, cpSync, existsSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { join } from 'node:path'
-import { crc32 } from 'node:zlib'
+import zlib, { crc32 } from 'node:zlib'
 import fc from 'fast-check'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { crc32 as ourCrc32 } from '../../node/storage/crc32.ts'
 import { openDataDir } from '../../node/storage/index.ts'
 import { collect } from '../dht/rings.ts'
 import { fuzzed } from '../fuzz/settings.ts'
@@ -36,6 +37,15 @@ async function spyOnFiles(method) {
   onTestFinished(() => spy.mockRestore())
   return spy
 }
+
+test('the checksum is the same on a Node that has no zlib.crc32', () => {
+  const samples = [0, 1, 70_000].map((length) => noise(length, length))
+  const expected = samples.map((bytes) => crc32(bytes))
+  const own = Object.getOwnPropertyDescriptor(zlib, 'crc32')
+  onTestFinished(() => void Object.defineProperty(zlib, 'crc32', own))
+  Object.defineProperty(zlib, 'crc32', { value: undefined })
+  expect(samples.map((bytes) => ourCrc32(bytes))).toEqual(expected)
+})
 
 test('the folder that format 1 wrote opens whole', async () => {
   const dataDir = tempFolder()
