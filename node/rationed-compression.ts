@@ -10,8 +10,8 @@ const MOST_SAVED_MS = 50
 const MOST_CHARGED_MS = 1
 
 /**
- * Leaves short blocks as they are once they take more than a share of this peer's time. To a peer that is busy with many
- * links they all look slow, and compressing for each would make it busier still.
+ * Leaves short blocks as they are once they take more than a share of this peer's time. To a peer that is busy with
+ * many links they all look slow, and compressing for each would make it busier still.
  */
 export function rationed(compression: Compression): Compression {
   let savedMs = MOST_SAVED_MS

@@ -15,7 +15,8 @@ const RUNTIMES = [
 
 const run = (program, ...args) => execFileSync(program, args, { stdio: 'inherit' })
 run('npm', 'install', '--prefix', folder, '--no-audit', '--no-fund', '--loglevel=error', 'bun', 'deno')
-run('micromamba', 'create', '--quiet', '--yes', '--prefix', join(folder, 'node-22'), '--override-channels', '--channel', 'conda-forge', 'nodejs=22.3')
+const channel = ['--override-channels', '--channel', 'conda-forge']
+run('micromamba', 'create', '--quiet', '--yes', '--prefix', join(folder, 'node-22'), ...channel, 'nodejs=22.3')
 const car = await createPeer({ name: 'car', secret: 'runtimes', listen: ['tcp://127.0.0.1:0', 'ws://127.0.0.1:0'] })
 let failed = 0
 for (const { name, command: [program, ...flags] } of RUNTIMES) {

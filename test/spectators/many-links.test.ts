@@ -66,7 +66,8 @@ test('Node signs a guest\'s proof as the portable code does, with one key after 
 })
 
 test('two patterns overlap exactly when some name fits both', () => {
-  const names = [1, 2, 3, 4].flatMap((length) => range(2 ** length).map((bits) => range(length).map((i) => bits >> i & 1 ? 'a' : 'ab').join('.')))
+  const names = [1, 2, 3, 4].flatMap((length) =>
+    range(2 ** length).map((bits) => range(length).map((i) => bits >> i & 1 ? 'a' : 'ab').join('.')))
   const pattern = fc.tuple(fc.array(fc.constantFrom('a', 'ab', '*'), { maxLength: 3 }), fc.constantFrom('a', 'ab', '*', '**'))
     .map(([head, last]) => [...head, last].join('.'))
   const fits = (text, name) => new RegExp(`^${text.replace(/\*\*|\*|\./g, (part) => ({ '**': '.+', '*': '[^.]+', '.': '\\.' })[part])}$`).test(name)
