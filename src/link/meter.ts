@@ -58,6 +58,9 @@ export class Meter {
   #burst?: Burst
   #isInDoubt = false
   #idleSince = 0
+  #firstSampleAt?: number
+  /** A quiet write that left after the first sample has been timed too. One busy moment cannot have delayed both. */
+  #isIdleChecked = false
   #recentLeastMs = Infinity
   #congestion?: { since: number, samples: number, rate: number }
 
@@ -103,6 +106,7 @@ export class Meter {
     // A sample that is itself clearly the shortest round trip has nothing to be compared with.
     const isComparable = roundTripMs > this.idleMs - 2 * NOISE_MS
     this.lastMs = roundTripMs
+    this.#isIdleChecked ||= time - roundTripMs >= (this.#firstSampleAt ??= time) - NOISE_MS && isQuiet
     this.provenBytes = Math.max(this.provenBytes, flightBytes)
     // Steady traffic may have no quiet sample. If its crossing passed for distance, the path would look fast.
     const emptyMs = Math.max(Math.min(roundTripMs, this.idleMs), roundTripMs - (isQuiet ? 0 : flightBytes / this.rate))
@@ -152,7 +156,8 @@ export class Meter {
   /** Its bytes crossed within the time that their round trip was longer than an empty one. */
   #rateOf(burst: Burst | undefined): number {
     if (burst === undefined) return 0
-    const crossingMs = Math.max(0, burst.spanMs - this.idleMs) + NOISE_MS + Math.min(this.jitterMs, 5)
+    const blurMs = this.#isIdleChecked ? Math.min(this.jitterMs, 5) : this.idleMs / 4
+    const crossingMs = Math.max(0, burst.spanMs - this.idleMs) + NOISE_MS + blurMs
     return (burst.bytes - SMALLEST_PACKET) / crossingMs
   }
 }

@@ -9,7 +9,7 @@ const TIMEABLE_MS = 10
 const FAR_MS = 100
 /** One slow sample may be a busy process. */
 const MOST_SLOW = 2
-/** A slow path rarely has a round trip under this, so a low rate there is checked again now and then. */
+/** A slow path rarely has a round trip under this. A low rate there may be a busy process, and is checked again. */
 const NEAR_MS = 40
 const RECHECK_MS = 5000
 
@@ -40,10 +40,10 @@ export class RateProbe {
 
   /** Gives the bytes of padding to send, if any are due. */
   next(): number | undefined {
-    const { idleMs, isSlow, isLimit, isLan } = this.#meter
+    const { idleMs, isSlow, isLan } = this.#meter
     const state = this.#state
     if (state.is === 'done') {
-      if (idleMs < NEAR_MS && isSlow && !isLimit && now() - state.at > RECHECK_MS) this.restart()
+      if (idleMs < NEAR_MS && isSlow && now() - state.at > RECHECK_MS) this.restart()
       return undefined
     }
     if (isLan) return this.#finish()
