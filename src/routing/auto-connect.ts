@@ -46,7 +46,7 @@ export class AutoConnect {
   /** A slow link that was dialled while its peer was lost is given up once there is another way. */
   closeSlowExtras(): void {
     const { links, routes } = this.#init
-    const extra = links.all().find((link) => !routes.isFast(link) && link.hasDetour &&
+    const extra = links.all().find((link) => routes.staysSlow(link) && link.hasDetour &&
       link.paths.every(({ remote, carrier }) => remote.automatic && carrier.direction === 'outbound') &&
       link.meter.lastMs !== undefined && !link.meter.isLan && link.active.probe.isDone && routes.worksWithout(link))
     // By chance, so that two peers that each count on the other's link do not both give theirs up.

@@ -1,5 +1,5 @@
 import { isSpectator, type Link } from '../link/index.ts'
-import type { LinkQuality, Note, OwnOffers } from '../membership/index.ts'
+import type { LinkQuality, Note, OwnOffers, Peers } from '../membership/index.ts'
 import { costOf, FAST } from './shortest-paths.ts'
 
 /** A link that costs less than this is not worth a note. */
@@ -8,14 +8,30 @@ const FAST_COST = 30
 const NEWS_FACTOR = 2
 /** And for this many looks, unless it is good news or about the link's condition. */
 const NEWS_LOOKS = 10
+const SMALL_MESH = 10
 
 /** Tells the mesh which of this peer's links are slow, distant, failing or on standby. */
 export class LinkQualities {
   readonly #offers: OwnOffers
-  readonly #told = new Map<Link, { note?: Note & LinkQuality, looks: number }>()
+  readonly #peers: Pick<Peers, 'live'>
+  readonly #told = new Map<Link, { note?: Note & LinkQuality, looks: number, slowLooks: number }>()
 
-  constructor(offers: OwnOffers) {
+  constructor(offers: OwnOffers, peers: Pick<Peers, 'live'>) {
     this.#offers = offers
+    this.#peers = peers
+  }
+
+  /**
+   * Each piece of news makes every peer find all routes again, and to a busy peer its links look slow. So a large mesh
+   * waits longer before it believes bad news, or that work would keep itself going.
+   */
+  get #extraLooks(): number {
+    return 2 * Math.max(0, this.#peers.live.length - SMALL_MESH)
+  }
+
+  /** It has been slow for long enough to act on. */
+  staysSlow(link: Link): boolean {
+    return this.of(link) !== FAST && (this.#told.get(link)?.slowLooks ?? 0) >= this.#extraLooks
   }
 
   /** As the mesh has been told. */
@@ -26,7 +42,7 @@ export class LinkQualities {
   /** Call it when the link opens, and a few times a second. */
   review(link: Link): void {
     if (isSpectator(link.remote) || !link.isOpen) return
-    const told = this.#told.get(link) ?? { looks: 0 }
+    const told = this.#told.get(link) ?? { looks: 0, slowLooks: 0 }
     this.#told.set(link, told)
     const [before, quality] = [told.note ?? FAST, measure(link)]
     const ratio = Math.max(FAST_COST / 2, costOf({ ...quality, condition: 'up' })) /
@@ -34,11 +50,12 @@ export class LinkQualities {
     const isFaster = quality.bytesPerMs > NEWS_FACTOR * before.bytesPerMs && quality !== FAST && before !== FAST
     const isBetter = ratio < 1 / NEWS_FACTOR || isFaster || (quality === FAST && before !== FAST)
     told.looks = ratio > NEWS_FACTOR ? told.looks + 1 : 0
-    const isFirst = link.meter.lastMs === undefined
-    if (quality.condition === before.condition && !isBetter && told.looks < (isFirst ? 1 : NEWS_LOOKS)) return
+    told.slowLooks = quality === FAST ? 0 : told.slowLooks + 1
+    const looks = (link.meter.lastMs === undefined ? 1 : NEWS_LOOKS) + this.#extraLooks
+    if (quality.condition === before.condition && !isBetter && told.looks < looks) return
     this.forget(link)
     const note = quality === FAST ? undefined : { type: 'link', to: link.remote.boot, ...quality } as const
-    this.#told.set(link, { note, looks: 0 })
+    this.#told.set(link, { ...told, note, looks: 0 })
     if (note !== undefined) this.#offers.note(note, true)
   }
 

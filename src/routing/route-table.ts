@@ -1,7 +1,7 @@
 import type { Link, Links } from '../link/index.ts'
 import { bootOfLink, type OwnOffers, type Peers, type Session } from '../membership/index.ts'
 import { LinkQualities } from './link-quality.ts'
-import { extend, FAST, type Route, shortestPaths } from './shortest-paths.ts'
+import { extend, type Route, shortestPaths } from './shortest-paths.ts'
 
 /** Which link reaches whom, and at what cost. */
 export interface Routes {
@@ -24,7 +24,7 @@ export class RouteTable implements Routes {
   constructor(peers: Peers, links: Pick<Links, 'to'>, offers: OwnOffers) {
     this.#peers = peers
     this.#links = links
-    this.#qualities = new LinkQualities(offers)
+    this.#qualities = new LinkQualities(offers, peers)
   }
 
   to(session: Session): Route | undefined {
@@ -36,8 +36,8 @@ export class RouteTable implements Routes {
     return route?.isV2 === true ? route : undefined
   }
 
-  isFast(link: Link): boolean {
-    return this.#qualities.of(link) === FAST
+  staysSlow(link: Link): boolean {
+    return this.#qualities.staysSlow(link)
   }
 
   /** Whether the neighbour has another route that works. */

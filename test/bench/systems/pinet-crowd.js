@@ -8,7 +8,11 @@ export async function start({ count }) {
   const peers = await Promise.all(Array.from({ length: count }, () => createPeer({ secret: SECRET, listen: 'tcp://127.0.0.1:0' })))
   let heard = 0
   for (const peer of peers) peer.on('message', () => heard++)
-  const until = async (condition) => { while (!condition()) await sleep(5) }
+  const until = async (condition) => {
+    for (const end = performance.now() + 120_000; !condition(); await sleep(20)) {
+      if (performance.now() > end) throw new Error(`Still false after two minutes: ${condition}`)
+    }
+  }
   return {
     address: peers[0].addresses[0],
     jobs: {

@@ -5,7 +5,8 @@ import { freeAddress, Scene } from '../telemetry/scene.js'
 
 const LOAD = { count: 20, hz: 10, timed: true }
 const FEW = 10
-const JOINS = 20
+const JOINS = 50
+const SETTLE_MS = 3000
 const SAMPLE_MS = 4000
 
 /** A car feeds one server, which serves the viewers over WebSockets. They share two processes. */
@@ -23,10 +24,16 @@ async function measure(scene, total) {
     await work()
     return { cpuMs: await server.ask('cpuMs') - cpuMs, carBytes: carLink.bytes().both - carBytes, seconds: (time() - start) / 1000 }
   }
-  const joins = async () => {
-    const { cpuMs, carBytes } = await costOf(() => visitors.ask('viewMany', { ...seat, viewers: JOINS, atOnce: 1 }))
+  /** What the links that are open cost anyway, which is no part of a join. */
+  const idle = async () => {
+    await sleep(SETTLE_MS)
+    const { cpuMs, seconds } = await costOf(() => sleep(SAMPLE_MS))
+    return cpuMs / seconds
+  }
+  const joins = async (idleMsPerSecond = 0) => {
+    const { cpuMs, carBytes, seconds } = await costOf(() => visitors.ask('viewMany', { ...seat, viewers: JOINS, atOnce: 1 }))
     await visitors.ask('closeViewers')
-    return { cpuMs: cpuMs / JOINS, carBytes: carBytes / JOINS }
+    return { cpuMs: (cpuMs - idleMsPerSecond * seconds) / JOINS, carBytes: carBytes / JOINS }
   }
   const serving = async (viewers) => {
     const before = await received()
@@ -43,11 +50,12 @@ async function measure(scene, total) {
   await halves[1].ask('viewMany', { ...seat, viewers: FEW - 1 })
   // Until the compiler has settled.
   for (let i = 0; i < 3; i++) await joins()
-  const earlyJoin = await joins()
+  const earlyJoin = await joins(await idle())
   const before = await server.ask('memory')
   const rest = total - FEW
   await Promise.all(halves.map((half, i) => half.ask('viewMany', { ...seat, viewers: Math.floor((rest + i) / 2) })))
-  const lateJoin = await joins()
+  const idleMsPerSecond = await idle()
+  const lateJoin = await joins(idleMsPerSecond)
   const full = await serving(total)
   const after = await server.ask('memory')
 
@@ -61,6 +69,7 @@ async function measure(scene, total) {
     'µs of processor a second, for each viewer': full.cpuMs * 1000 / total,
     'kB resident for each viewer': (after.resident - before.resident) / rest / 1000,
     'kB of heap and buffers for each viewer': (after.used - before.used) / rest / 1000,
+    '% of a core while nothing changes': idleMsPerSecond / 10,
     '% of changes seen': full.seen,
     'ms of processor a join, among 10': earlyJoin.cpuMs,
     'ms of processor a join, among all': lateJoin.cpuMs,
