@@ -27,6 +27,8 @@ test('a broker that starts late, and then restarts with nothing, gets the values
     errors.length = 0
     await own.kill()
     await expect.poll(() => errors[0]).toMatchObject({ code: 'PEER_LOST', message: expect.stringContaining(own.url) })
+    // With no failed dial between them, a second loss this soon would count as the same fault, and not be reported.
+    await expect.poll(() => errors.at(-1)).toMatchObject({ code: 'UNREACHABLE' })
   }
 })
 
