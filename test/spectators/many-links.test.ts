@@ -1,20 +1,13 @@
 import { ed25519 } from '@noble/curves/ed25519.js'
 import fc from 'fast-check'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { expect, test } from 'vitest'
 import { nativeSign, zlibCompression } from '../../node/natives.ts'
 import { rationed } from '../../node/rationed-compression.ts'
 import { overlaps } from '../../src/base/names.ts'
 import { nextTurn, Phase, Turn } from '../../src/base/turn.ts'
 import { ValueBatches } from '../../src/spectators/value-batches.ts'
+import { stoppedClock } from '../support/stopped-clock.ts'
 import { range } from '../support/until.ts'
-
-/** Time passes only when the test says so. */
-function stoppedClock() {
-  const clock = { ms: 0 }
-  const spy = vi.spyOn(performance, 'now').mockImplementation(() => clock.ms)
-  onTestFinished(() => spy.mockRestore())
-  return clock
-}
 
 function slowWrites(count) {
   const [clock, turn, written] = [stoppedClock(), new Turn(), []]

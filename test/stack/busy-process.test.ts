@@ -1,15 +1,9 @@
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { expect, test } from 'vitest'
 import { RateProbe } from '../../src/link/rate-probe.ts'
 import { Window } from '../../src/link/window.ts'
 import { LinkQualities } from '../../src/routing/link-quality.ts'
+import { stoppedClock } from '../support/stopped-clock.ts'
 import { range } from '../support/until.ts'
-
-function stoppedClock() {
-  const clock = { ms: 0 }
-  vi.stubGlobal('performance', { now: () => clock.ms })
-  onTestFinished(() => void vi.unstubAllGlobals())
-  return clock
-}
 
 test('a radio does not pass for a fast link when one busy moment delays its first two acknowledgements', () => {
   const [clock, window] = [stoppedClock(), new Window()]
