@@ -11,6 +11,7 @@ import { portableSigner } from './delivery/index.ts'
 import { startPeer } from './peer/index.ts'
 import { Spectators } from './spectators/index.ts'
 import { resolveSettings } from './peer/settings.ts'
+import { separateDials } from './stack/separate-dials.ts'
 
 export * from './api/index.ts'
 
@@ -42,6 +43,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: C
   let advertise = (): void => {}
   return startPeer(settings, {
     libp2p,
+    dial: separateDials(libp2p),
     host: libp2p.peerId.toString(),
     signer: portableSigner(privateKey),
     Acceptor,

@@ -19,7 +19,7 @@ export function createClient(
   privateKey: PrivateKey,
   pipes: PipeKind,
   handshakeMs: number
-): Pick<Network, 'libp2p' | 'guard'> {
+): Pick<Network, 'libp2p' | 'dial' | 'guard'> {
   const peerId = peerIdFromPrivateKey(privateKey)
   const guard = new ConnectionGuard(handshakeMs)
   const muxers = new Map([directMuxer(), { ...directMuxer(), protocol: YAMUX }].map((muxer) => [muxer.protocol, muxer]))
@@ -27,7 +27,7 @@ export function createClient(
   const upgrader = { getStreamMuxers: () => muxers } as NoiseComponents['upgrader']
   const encrypter = leanNoise({ peerId, privateKey, upgrader, logger: { forComponent: silentLogger } }, guard)
 
-  const dial: Network['libp2p']['dial'] = async (address, { signal }) => {
+  const dial: Network['dial'] = async (address, signal) => {
     const raw = new PipeConnection(await pipes.open(addressOf(address), signal), address, 'outbound', silentLogger())
     try {
       const guarded = await guard.protect(raw)
@@ -46,7 +46,7 @@ export function createClient(
       throw thrown
     }
   }
-  return { libp2p: { peerId, dial }, guard }
+  return { libp2p: { peerId }, dial, guard }
 }
 
 function multiplexed(raw: MessageStream, muxer: StreamMuxer): Omit<Connection, 'remotePeer'> {

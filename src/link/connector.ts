@@ -66,8 +66,7 @@ export class Connector {
     const { signal, done } = this.#attempt(2 * limits.handshakeMs, cancel)
     let connection: Connection | undefined
     try {
-      // Forced, because libp2p would otherwise hand back a connection that only looks alive.
-      const opened = connection = await network.libp2p.dial(address.multiaddr, { force: true, signal })
+      const opened = connection = await network.dial(address.multiaddr, signal)
       const isDirect = network.guard?.of(opened)?.direct !== undefined
       const stream = isDirect ? undefined : await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
       const { carrier, init } = this.#begin(opened, stream, 'outbound', address.url, signal)

@@ -1,10 +1,10 @@
 import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
-import type { Libp2p, Listener, PrivateKey, Transport, Upgrader } from '@libp2p/interface'
+import type { Connection, Libp2p, Listener, PrivateKey, Transport, Upgrader } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2pOptions } from 'libp2p'
 import { supplyBuiltIns } from '../base/built-ins.ts'
 import type { Limits } from '../base/limits.ts'
-import { abortQuietly, type Guard, type pipeOfStream } from '../transport/index.ts'
+import { abortQuietly, type Guard, type Network, type pipeOfStream } from '../transport/index.ts'
 import { directMuxer } from './direct-muxer.ts'
 import { ConnectionGuard } from './guard.ts'
 import { silentLogger } from './logger.ts'
@@ -15,7 +15,7 @@ import { leanNoise } from './noise.ts'
 const MOST_PENDING = 256
 
 /** A libp2p node that only pinet-mesh uses. */
-export interface Stack {
+export interface Stack extends Pick<Network, 'dial'> {
   readonly libp2p: Libp2p
   readonly guard: Guard
   /** Resolves with one of the addresses that it bound, which has the real port. */
@@ -23,10 +23,13 @@ export interface Stack {
   stop(): Promise<void>
 }
 
-/** The components that a service is given, as far as listening needs them. */
+/** The components that a service is given, as far as listening and dialling need them. */
 interface Parts {
   readonly upgrader: Upgrader
-  readonly transportManager: { listenTransportForMultiaddr(address: Multiaddr): Transport | undefined }
+  readonly transportManager: {
+    listenTransportForMultiaddr(address: Multiaddr): Transport | undefined
+    dial(address: Multiaddr, options: { signal: AbortSignal }): Promise<Connection>
+  }
 }
 
 /** What a runtime can do faster than the portable code. */
@@ -54,16 +57,13 @@ export async function createStack(
     logger: { forComponent: silentLogger },
     // Its monitor aborts a busy connection over one late ping. The link's heartbeat replaces it.
     connectionMonitor: { enabled: false },
-    // In a browser the default refuses ws:// and private addresses, which are just what a car has.
-    connectionGater: { denyDialMultiaddr: () => false },
     connectionManager: {
       // Its pruner would close good links. `maxInbound` is the limit, with a refusal that says so.
       maxConnections: 100_000,
       inboundConnectionThreshold: 100_000,
       maxIncomingPendingConnections: MOST_PENDING,
       inboundUpgradeTimeout: handshakeMs,
-      inboundStreamProtocolNegotiationTimeout: handshakeMs,
-      addressDialTimeout: 3 * handshakeMs
+      inboundStreamProtocolNegotiationTimeout: handshakeMs
     },
     services: { parts: ({ upgrader, transportManager }) => ({ upgrader, transportManager }) }
   })
@@ -73,6 +73,9 @@ export async function createStack(
   return {
     libp2p,
     guard,
+    // Not through libp2p's queue, which makes one dial of all that name a peer: they would share a connection, and a
+    // dead address would hold up the others.
+    dial: (address, signal) => libp2p.services.parts.transportManager.dial(address, { signal }),
     // Not through libp2p's manager, which hides the socket's error and holds the process for a second after a stop.
     async listen(address) {
       const { upgrader, transportManager } = libp2p.services.parts

@@ -14,10 +14,10 @@ export interface Compression {
 
 /** What the link layer needs from a runtime's adapter. */
 export interface Network {
-  /** A libp2p node, or in a browser just the part that dials. */
-  readonly libp2p: Pick<Libp2p, 'peerId'> & Partial<Pick<Libp2p, 'handle' | 'unhandle' | 'addEventListener'>> & {
-    dial(address: Multiaddr, options: { force: boolean, signal: AbortSignal }): Promise<Connection>
-  }
+  /** A libp2p node, or in a browser just its identity. */
+  readonly libp2p: Pick<Libp2p, 'peerId'> & Partial<Pick<Libp2p, 'handle' | 'unhandle' | 'addEventListener'>>
+  /** Opens a new connection, which no other call is given: each carries one handshake and one path. */
+  dial(address: Multiaddr, signal: AbortSignal): Promise<Connection>
   /** Absent on a user's own libp2p node, whose connections are not ours to police or to close. */
   readonly guard?: Guard
   readonly compression?: Compression

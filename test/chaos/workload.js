@@ -26,9 +26,13 @@ export function watchStalls(onStall) {
 /** `run` names this start of the peer. Returns the commands that the conductor can give. */
 export async function startWorkload(createPeer, { options, run, names, released, dateOffsetMs }, random, write) {
   globalThis.stepDate(dateOffsetMs)
-  const peer = await createPeer({ ...options, meta: { run }, logger: {} })
   const log = (type, fields) => write({ t: time(), run, type, ...fields })
-  log('start', { limited: options.limits !== undefined, released })
+  const debug = (line) => {
+    const [, id, reason] = /The link to (\w+) closed: (.*)/.exec(line) ?? []
+    if (id !== undefined) log('close', { other: id, reason })
+  }
+  const peer = await createPeer({ ...options, meta: { run }, logger: { debug } })
+  log('start', { identity: peer.id, limited: options.limits !== undefined, released })
   watchStalls((since) => log('stall', { peers: [peer.name], since }))
   const pick = (items) => items[Math.floor(random() * items.length)]
   const others = names.filter((name) => name !== peer.name)
