@@ -54,12 +54,12 @@ export class Connector {
     })
   }
 
-  /** One attempt. Rejects with the cause. */
+  /** One attempt. Rejects with the cause. `use` either calls `finish` first, or releases the carrier. */
   async dial<T>(
     address: Address,
     options: DialOptions,
     cancel: AbortSignal | undefined,
-    use: (remote: Remote, carrier: Carrier) => T
+    use: (remote: Remote, carrier: Carrier, finish: () => void) => T
   ): Promise<T> {
     const { network, limits } = this.#init
     const accepted = network.guard?.accepted
@@ -71,10 +71,11 @@ export class Connector {
       const stream = isDirect ? undefined : await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
       const { carrier, init } = this.#begin(opened, stream, 'outbound', address.url, signal)
       const handshake = new Handshake(init)
-      const remote = await handshake.dial(options, () => carrier.guarded?.admit())
+      const remote = await handshake.dial(options)
+      carrier.guarded?.admit()
       this.#init.admit(remote, options.motive === 'asked', 'outbound')
       signal.throwIfAborted()
-      return use(remote, { ...carrier, handshakeMs: handshake.answerMs })
+      return use(remote, { ...carrier, handshakeMs: handshake.answerMs }, () => handshake.finish())
     } catch (thrown) {
       if (connection !== undefined) abortQuietly(connection)
       const metSelf = thrown instanceof Error && thrown.name === 'InvalidPeerIdError'

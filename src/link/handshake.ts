@@ -69,14 +69,14 @@ export interface HandshakeInit {
 
 /** Admission over a fresh connection, as its dialler sees it. docs/protocol.md lists the steps. */
 export class Handshake {
-  /** How long the last answer took. */
-  answerMs = 0
+  /** How long the quickest answer took. */
+  answerMs = Infinity
   readonly #codec = new Codec()
 
   constructor(protected readonly init: HandshakeInit) {}
 
-  /** `onProved` runs before the other side may send in bulk, or as soon as it has begun to. */
-  async dial(options: DialOptions, onProved: () => void): Promise<Remote> {
+  /** Resolves once the other end has proved itself. Follow it with `finish`, or close the connection. */
+  async dial(options: DialOptions): Promise<Remote> {
     const { local: { id, network, credentials }, remoteId, isShort } = this.init
     const nonce = randomBytes(32)
     const hello = { nonce, network: prove(nonce, 'network', utf8(network)), motive: options.motive }
@@ -92,10 +92,12 @@ export class Handshake {
       ? isProof(welcome.proof, prove(credentials.memberKey, 'acceptor', transcript))
       : isBytes(welcome.proof, 64) && ed25519.verify(welcome.proof, transcript, credentials.meshPublicKey)
     if (!proved) throw new PinetError('BAD_SECRET', 'it did not prove that it knows the secret.')
-    const remote = this.remote(welcome, { ...options })
-    onProved()
-    if (!isShort) this.write({})
-    return remote
+    return this.remote(welcome, { ...options })
+  }
+
+  /** On a stream, the other end takes the connection into use only after this. */
+  finish(): void {
+    if (!this.init.isShort) this.write({})
   }
 
   /** Both ids are the ones that Noise authenticated, so a proof is useless to any other peer or for any other. */
@@ -133,7 +135,7 @@ export class Handshake {
   async #readAnswer(): Promise<Step> {
     const askedAt = now()
     const step = await this.read()
-    this.answerMs = now() - askedAt
+    this.answerMs = Math.min(this.answerMs, now() - askedAt)
     if (step.refused === undefined) return step
     const { credentials } = this.init.local
     const refusal = refusalFrom(step.refused)

@@ -104,9 +104,17 @@ export class Links {
     return [...this.#byBoot.values()].flat()
   }
 
-  /** One attempt. Rejects with the cause. */
+  /** One attempt. Rejects with the cause. Where the neighbour can keep only one path, the result may be an older one. */
   dial(address: Address, options: DialOptions, cancel?: AbortSignal): Promise<{ link: Link, path: Path }> {
-    return this.#connector.dial(address, options, cancel, (remote, carrier) => this.#add(remote, carrier))
+    return this.#connector.dial(address, options, cancel, (remote, carrier, finish) => {
+      const link = this.to(remote.boot)
+      if (remote.version === 1 && link !== undefined && isClearlyWorse(remote, carrier, link.active)) {
+        carrier.release()
+        return { link, path: link.active }
+      }
+      finish()
+      return this.#add(remote, carrier)
+    })
   }
 
   stop(): Promise<void> {
@@ -200,4 +208,9 @@ export class Links {
     if (this.#stopped || code === 'UNREACHABLE') return
     this.#init.reporter.refusal(new PinetError(code, `Refused the peer at ${address}: ${message}`))
   }
+}
+
+/** Version 1 keeps the connection that came last, which of two dialled together is the slower. */
+function isClearlyWorse({ standby }: Remote, { handshakeMs = 0 }: Carrier, { remote, meter }: Path): boolean {
+  return standby === remote.standby ? handshakeMs > 2 * meter.idleMs + 20 : standby
 }

@@ -40,7 +40,7 @@ export interface Carrier {
   readonly direction: 'inbound' | 'outbound'
   readonly address: string
   readonly guarded?: Guarded
-  /** For a dialler: how long the handshake's last answer took. */
+  /** For a dialler: how long the handshake's quickest answer took. */
   readonly handshakeMs?: number
   /** Closes the connection, within a bounded time. */
   release(): void

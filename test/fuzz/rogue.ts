@@ -34,7 +34,10 @@ export const EVERY_RIGHT = { call: ['**'], publish: ['**'], subscribe: ['**'], r
 export async function dialOnStream(stream, local, remoteId, onProved = () => {}) {
   const pipe = new BufferedPipe(pipeOfStream(stream))
   const handshake = new Handshake({ pipe, local: { version: 1, ...local }, remoteId, signal: AbortSignal.timeout(20_000), isShort: false })
-  return { pipe, remote: await handshake.dial({ motive: 'asked' }, onProved) }
+  const remote = await handshake.dial({ motive: 'asked' })
+  onProved()
+  handshake.finish()
+  return { pipe, remote }
 }
 
 /** A test peer that speaks libp2p properly, and above that sends whatever it is told to. It stops with the test. */

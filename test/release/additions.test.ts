@@ -48,6 +48,26 @@ test('a released owner has names and live values, and its outage is a gap', asyn
   expect(events.at(-1).time).toBeLessThanOrEqual(Date.now())
 })
 
+test.for(['slower', 'on standby'])('a released neighbour is reached by its better address, and by one that is %s only while that is down', async (kind) => {
+  const car = await spawnOld({ name: 'car', listen: TCP })
+  const errors = record(car, 'error')
+  const [wifi, other] = [await proxyTo(car.addresses[0]), await proxyTo(car.addresses[0])]
+  other.delay(kind === 'slower' ? 300 : 0)
+  const pit = await spawn({ connect: wifi.address, reconnect: () => 50, timeoutMs: 60_000 })
+  const inUse = () => pit.links().map(({ address }) => address)
+  await until(() => pit.links()[0]?.rttMs !== undefined)
+  await pit.connect(other.address, { standby: kind === 'on standby' })
+  expect(inUse()).toEqual([wifi.address])
+
+  wifi.hold()
+  wifi.reset()
+  await expect.poll(inUse).toEqual([other.address])
+  wifi.release()
+  await expect.poll(inUse).toEqual([wifi.address])
+  await until(() => other.open === 0)
+  expect([await pit.call('pinet.echo', 1, { to: 'car' }), errors]).toEqual([1, []])
+})
+
 test('signed packets pass between the versions', async () => {
   const middle = await spawn({ listen: TCP, sign: true })
   const ends = [await spawnOld({ connect: middle.addresses, sign: true }), await spawn({ connect: middle.addresses, sign: true })]
