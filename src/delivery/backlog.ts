@@ -34,7 +34,7 @@ export class Backlog {
   newestSent = 0
   /** Up to this serial, what is in `sent` has arrived and only waits for a slow reader. */
   arrived = 0
-  /** Entries that were dropped, by name, and a serial that this peer will not otherwise see, for saying so. */
+  /** Entries that were dropped, by name, and the serial of the first of them, at which that is said. */
   lost?: { counts: Map<string, number>, serial: number }
   /** Everything in `sent` has to leave again. */
   resend = false
@@ -115,7 +115,6 @@ export class Backlog {
 
   lose(serial: number, counts: Iterable<[name: string, count: number]>): void {
     const lost = this.lost ??= { counts: new Map(), serial }
-    lost.serial = serial
     for (const [name, count] of counts) {
       const key = lost.counts.size < MOST_LOST_NAMES || lost.counts.has(name) ? name : ''
       lost.counts.set(key, (lost.counts.get(key) ?? 0) + count)

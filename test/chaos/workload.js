@@ -98,10 +98,11 @@ function messages({ peer, log, pick, random, others, released }) {
     }
     // A direct message waits for its peer, and is owed to whichever run of it comes.
     const target = pick(others)
-    const runsOfTarget = () => peer.peers({ from: target }).map(runOf)
-    const isThere = runsOfTarget().length > 0
-    if (isThere) logSend('message', runsOfTarget())
-    return peer.send(target, data, { timeoutMs: 3000 }).then(() => isThere || logSend('message', runsOfTarget()), () => {})
+    const there = peer.peers({ from: target }).map(runOf)
+    // Not when `send` resolves: it also waits for room, and by then that run may have left again.
+    if (there.length > 0) logSend('message', there)
+    else peer.waitFor(target, { timeoutMs: 3000 }).then((other) => logSend('message', [runOf(other)]), () => {})
+    return peer.send(target, data, { timeoutMs: 3000 }).catch(() => {})
   }
   const burst = () => ['topic', 'direct', 'broadcast', 'topic'].forEach(send)
   burst()
