@@ -43,7 +43,7 @@ export class AutoConnect {
     if (reachable !== undefined) void this.#dial(reachable, true)
   }
 
-  /** A slow link that was dialled while its peer was lost is given up once there is another way. */
+  /** A slow link that no user asked for, such as one dialled while its peer was lost, is given up if there is another way. */
   closeSlowExtras(): void {
     const { links, routes } = this.#init
     const extra = links.all().find((link) => routes.staysSlow(link) && link.hasDetour &&

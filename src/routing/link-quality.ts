@@ -9,6 +9,8 @@ const NEWS_FACTOR = 2
 /** And for this many looks, unless it is good news or about the link's condition. */
 const NEWS_LOOKS = 10
 const SMALL_MESH = 10
+/** A lost packet or a busy moment also looks slow, so a link is measured again before `autoConnect` gives it up. */
+const SECOND_OPINION_LOOKS = 50
 
 /** Tells the mesh which of this peer's links are slow, distant, failing or on standby. */
 export class LinkQualities {
@@ -29,9 +31,9 @@ export class LinkQualities {
     return 2 * Math.max(0, this.#peers.live.length - SMALL_MESH)
   }
 
-  /** It has been slow for long enough to act on. */
+  /** It has been slow for long enough to be measured again. */
   staysSlow(link: Link): boolean {
-    return this.of(link) !== FAST && (this.#told.get(link)?.slowLooks ?? 0) >= this.#extraLooks
+    return this.of(link) !== FAST && (this.#told.get(link)?.slowLooks ?? 0) > SECOND_OPINION_LOOKS + this.#extraLooks
   }
 
   /** As the mesh has been told. */
@@ -51,6 +53,7 @@ export class LinkQualities {
     const isBetter = ratio < 1 / NEWS_FACTOR || isFaster || (quality === FAST && before !== FAST)
     told.looks = ratio > NEWS_FACTOR ? told.looks + 1 : 0
     told.slowLooks = quality === FAST ? 0 : told.slowLooks + 1
+    if (told.slowLooks === SECOND_OPINION_LOOKS && link.active.remote.automatic) link.active.probe.restart()
     const looks = (link.meter.lastMs === undefined ? 1 : NEWS_LOOKS) + this.#extraLooks
     if (quality.condition === before.condition && !isBetter && told.looks < looks) return
     this.forget(link)

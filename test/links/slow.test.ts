@@ -155,3 +155,17 @@ test('with default autoConnect, four dashboards behind a pit peer cost the radio
   expect(car.links()).toHaveLength(1)
   expect(await cost() / one).toBeLessThan(1.1)
 })
+
+test('a link that autoConnect made is kept when it was slow only for a moment', async () => {
+  const network = simulated()
+  const hub = await network.spawn({ name: 'hub' })
+  const first = await network.spawn({ name: 'first', connect: hub.addresses })
+  const unlinks = record(first, 'unlink')
+  network.delay('first', 'second', 100)
+  await network.spawn({ name: 'second', connect: hub.addresses, autoConnect: 2 })
+  await until(() => first.links().length === 2)
+  await sleep(3000)
+  network.heal()
+  await sleep(30_000)
+  expect([unlinks, first.links().map(({ rttMs }) => rttMs < 5)]).toEqual([[], [true, true]])
+})
