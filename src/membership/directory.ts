@@ -183,7 +183,7 @@ export class Directory implements Peers {
     this.reachable = new Set(hops.keys())
     for (const [session, count] of hops) {
       session.hops = count
-      if (!before.has(session)) session.arrival = ++this.#arrivals
+      session.arrival ||= ++this.#arrivals
     }
 
     const byArrival = [...hops.keys()].filter(({ info }) => info.id !== this.self.info.id)

@@ -51,7 +51,10 @@ export class Session {
   hops = 0
   /** The smallest `maxMessageBytes` along the route to it. Routing keeps it up to date. */
   maxMessageBytes: number
-  /** Orders the sessions by when each became reachable. 0 if it never was. */
+  /**
+   * Orders the sessions by when each was first reachable, or 0 if it never was. A return does not count: after a
+   * partition, a dead run that the far side still lists would pass for the newest.
+   */
   arrival = 0
 
   constructor(boot: number, profile: Profile) {

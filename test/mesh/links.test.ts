@@ -104,6 +104,26 @@ test('two live peers with one name are reported on both', async () => {
   expect(errors[0][0].message).toContain('also named "motor"')
 })
 
+test('when a partition heals, a dead peer that the far side has not missed yet does not take its name back', async () => {
+  const network = memory()
+  const [near, far] = await graph(network, 2, [[0, 1]], { deadAfterMs: 600_000, reconnect: () => 10 })
+  const boot = async (run, through) => {
+    const motor = await network.spawn({ name: 'motor', connect: through.addresses, deadAfterMs: 600_000 })
+    motor.handle('run', () => run)
+    await until(() => near.topology().some(({ id, handlers }) => id === motor.id && handlers.includes('run')))
+    return motor
+  }
+  const dead = await boot(1, far)
+  network.hold(dead, far)
+  network.cut(near, far)
+  await until(() => near.status === 'offline')
+  const relay = await network.spawn({ connect: near.addresses })
+  await boot(2, relay)
+  network.heal(near, far)
+  await until(() => near.peers().some(({ id }) => id === dead.id))
+  expect([await near.call('run', null, { to: 'motor' }), await near.call('run')]).toEqual([2, 2])
+})
+
 test('a peer that lost power and came back under a new id replaces its old self at once', async () => {
   const network = memory()
   const ui = await network.spawn({ name: 'ui', deadAfterMs: 600_000 })
