@@ -43,12 +43,15 @@ export class AutoConnect {
     if (reachable !== undefined) void this.#dial(reachable, true)
   }
 
-  /** A slow link that no user asked for, such as one dialled while its peer was lost, is given up if there is another way. */
+  /**
+   * Gives up a slow link that no user asked for, such as one dialled while its peer was lost, if another way seems to
+   * cross the same radio. Beside a fast way it carries next to nothing, and may only have met a busy peer.
+   */
   closeSlowExtras(): void {
     const { links, routes } = this.#init
     const extra = links.all().find((link) => routes.staysSlow(link) && link.hasDetour &&
       link.paths.every(({ remote, carrier }) => remote.automatic && carrier.direction === 'outbound') &&
-      link.meter.lastMs !== undefined && !link.meter.isLan && link.active.probe.isDone && routes.worksWithout(link))
+      link.meter.lastMs !== undefined && !link.meter.isLan && link.active.probe.isDone && routes.hasSlowDetour(link))
     // By chance, so that two peers that each count on the other's link do not both give theirs up.
     if (Math.random() < 0.7) extra?.close(new PinetError('PEER_LOST', 'A slow link was not needed.'))
   }

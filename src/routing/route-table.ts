@@ -40,11 +40,11 @@ export class RouteTable implements Routes {
     return this.#qualities.staysSlow(link)
   }
 
-  /** Whether the neighbour has another route that works. */
-  worksWithout(link: Link): boolean {
+  /** Whether the best other route to the neighbour works, and is slow. */
+  hasSlowDetour(link: Link): boolean {
     const neighbour = this.#peers.byBoot(link.remote.boot)
     const other = neighbour && shortestPaths(this.#peers, this.#linkTo, { without: link }).get(neighbour)
-    return other !== undefined && other.cost < 1e6
+    return other?.isFast === false && other.cost < 1e6
   }
 
   /** Call it after a change of topology. */

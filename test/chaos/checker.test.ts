@@ -50,6 +50,9 @@ function goodHistory() {
     knew: { run: 'c#1', type: 'join', other: 'b#1', t: -9000 },
     met: { ...a, type: 'join', other: 'c#1' },
     unlink: { ...a, type: 'unlink', other: 'c#1', t: 5000 },
+    extra: { run: 'e#1', type: 'start', t: 0, identity: 'E' },
+    givenUp: { ...a, type: 'close', other: 'E', reason: 'A slow link was not needed.', t: 5000 },
+    extraUnlink: { ...a, type: 'unlink', other: 'e#1', t: 5001 },
     slow: { type: 'fault', kind: 'slow', peers: ['b'], since: 0, t: 6000 },
     loop: { ...a, type: 'loop', awaits: 'set', longestTurnMs: 20 },
     memory: { ...b, type: 'memory', MiB: 30 },
@@ -105,6 +108,8 @@ const BREAKS: Array<[string, RegExp, (history: any) => unknown]> = [
   ['last words lost in silence', /every loss/, (h) => delete h.undelivered],
   ['a first topic lost in silence', /from its start/, (h) => loseEarly(h)],
   ['a link lost to slowness', /link stays up/, (h) => (h.unlink.other = 'b#1')],
+  ['a link that died and was not given up', /link stays up/, (h) => (h.givenUp.reason = 'The connection closed.')],
+  ['a link given up at the cost of its peer', /link stays up/, (h) => (h.leave = { ...h.extraUnlink, type: 'leave' })],
   ['a starved peer', /blocking loop/, (h) => (h.loop.longestTurnMs = 2000)],
   ['a crash', /crashes/, (h) => (h.crash = { t: 1, type: 'crash', run: 'a#1', output: '' })]
 ]

@@ -14,6 +14,7 @@ const LONGEST_TURN_MS = 200
 const HARMLESS = ['clock', 'busy', 'slow', 'path']
 /** How a peer reports what it sent before its first link. */
 const UNDELIVERED = /reached no one/
+const NOT_NEEDED = /slow link was not needed/
 const FAILURES = ['TIMEOUT', 'PEER_LOST', 'UNREACHABLE', 'NO_HANDLER', 'NOT_FOUND', 'STOPPED']
 
 const nameOf = (run) => run.split('#')[0]
@@ -132,8 +133,15 @@ const PROMISES = {
   * 'a link stays up while it is slow, a peer is busy or one of its paths fails'({ of, isReleased }) {
     const calm = Math.min(...of('state').map(({ t }) => t), ...of('crash').map(({ t }) => t))
     const causes = [...of('fault').filter(({ kind }) => !HARMLESS.includes(kind)), ...of('stall')]
-    for (const { run, other, t } of of('unlink')) {
+    const isAbout = (event, { run, t }) => event.run === run && Math.abs(event.t - t) < LATE_MS
+    const identities = new Map(of('start').map(({ run, identity }) => [run, identity]))
+    for (const unlink of of('unlink')) {
+      const { run, other, t } = unlink
       if (t > calm || isReleased(run) || isReleased(other)) continue
+      // `autoConnect` may give up a link of its own, as long as that loses no peer.
+      const isGivenUp = of('close').some((close) =>
+        isAbout(close, unlink) && close.other === identities.get(other) && NOT_NEEDED.test(close.reason))
+      if (isGivenUp && !of('leave').some((leave) => isAbout(leave, unlink) && leave.other === other)) continue
       const ends = [run, other].map(nameOf)
       const isNear = (cause) => cause.since < t && t < cause.t + AFTERMATH_MS && ends.some((end) => cause.peers.includes(end))
       if (!causes.some(isNear)) yield `${run} lost its link to ${other} at ${Math.round(t)}`

@@ -98,10 +98,8 @@ function messages({ peer, log, pick, random, others, released }) {
     }
     // A direct message waits for its peer, and is owed to whichever run of it comes.
     const target = pick(others)
-    const there = peer.peers({ from: target }).map(runOf)
     // Not when `send` resolves: it also waits for room, and by then that run may have left again.
-    if (there.length > 0) logSend('message', there)
-    else peer.waitFor(target, { timeoutMs: 3000 }).then((other) => logSend('message', [runOf(other)]), () => {})
+    peer.waitFor(target, { timeoutMs: 3000 }).then((other) => logSend('message', [runOf(other)]), () => {})
     return peer.send(target, data, { timeoutMs: 3000 }).catch(() => {})
   }
   const burst = () => ['topic', 'direct', 'broadcast', 'topic'].forEach(send)

@@ -156,16 +156,24 @@ test('with default autoConnect, four dashboards behind a pit peer cost the radio
   expect(await cost() / one).toBeLessThan(1.1)
 })
 
-test('a link that autoConnect made is kept when it was slow only for a moment', async () => {
+test.for([
+  ['is slow only for a moment', 100, true],
+  ['stays slow beside a fast way', 0, false]
+] as const)('a link that autoConnect made is kept if it %s', async ([, detourMs, recovers]) => {
   const network = simulated()
   const hub = await network.spawn({ name: 'hub' })
-  const first = await network.spawn({ name: 'first', connect: hub.addresses })
-  const unlinks = record(first, 'unlink')
+  network.delay('first', 'hub', detourMs)
   network.delay('first', 'second', 100)
-  await network.spawn({ name: 'second', connect: hub.addresses, autoConnect: 2 })
-  await until(() => first.links().length === 2)
+  const first = await network.spawn({ name: 'first', connect: hub.addresses })
   await sleep(3000)
-  network.heal()
+  const second = await network.spawn({ name: 'second', connect: hub.addresses, autoConnect: 2, reconnect: () => 10 })
+  await second.waitFor('first')
+  const unlinks = record(first, 'unlink')
+  network.cut(second, hub)
+  await until(() => first.links().length === 2)
+  network.heal(second, hub)
+  await sleep(3000)
+  if (recovers) network.heal(first, second)
   await sleep(30_000)
-  expect([unlinks, first.links().map(({ rttMs }) => rttMs < 5)]).toEqual([[], [true, true]])
+  expect([unlinks, second.links().map(({ name }) => name).sort()]).toEqual([[], ['first', 'hub']])
 })
