@@ -83,13 +83,14 @@ export async function browserActor(onCrash) {
   const events = []
   let page, session
   const take = async (seal) => {
-    const json = await page?.evaluate((sealed) => JSON.stringify(Object.assign(globalThis, { sealed }).events.splice(0)), seal)
+    const json = await page?.evaluate((sealed) => JSON.stringify(Object.assign(globalThis, { sealed }).events?.splice(0)), seal)
     for (const event of JSON.parse(json ?? '[]')) events.push(event)
   }
   return {
     async start(plan) {
       page = await browser.newPage()
       page.on('pageerror', ({ message, stack }) => message === 'sealed' || onCrash(plan.run, stack))
+      page.on('requestfailed', (request) => onCrash(plan.run, `${request.url()}: ${request.failure().errorText}`))
       session = await page.context().newCDPSession(page)
       await page.goto(`http://127.0.0.1:${(server.address() as any).port}/`)
       await page.evaluate((given) => globalThis.start(given), plan)

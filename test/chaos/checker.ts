@@ -133,15 +133,14 @@ const PROMISES = {
   * 'a link stays up while it is slow, a peer is busy or one of its paths fails'({ of, isReleased }) {
     const calm = Math.min(...of('state').map(({ t }) => t), ...of('crash').map(({ t }) => t))
     const causes = [...of('fault').filter(({ kind }) => !HARMLESS.includes(kind)), ...of('stall')]
-    const isAbout = (event, { run, t }) => event.run === run && Math.abs(event.t - t) < LATE_MS
     const identities = new Map(of('start').map(({ run, identity }) => [run, identity]))
-    for (const unlink of of('unlink')) {
-      const { run, other, t } = unlink
+    for (const { run, other, t } of of('unlink')) {
       if (t > calm || isReleased(run) || isReleased(other)) continue
-      // `autoConnect` may give up a link of its own, as long as that loses no peer.
-      const isGivenUp = of('close').some((close) =>
-        isAbout(close, unlink) && close.other === identities.get(other) && NOT_NEEDED.test(close.reason))
-      if (isGivenUp && !of('leave').some((leave) => isAbout(leave, unlink) && leave.other === other)) continue
+      // `autoConnect` may give up a link of its own, as long as that loses no peer. Its goodbye can be lost.
+      const gaveUp = (from, to) => of('close').some((close) => close.run === from && close.other === identities.get(to) &&
+        NOT_NEEDED.test(close.reason) && close.t <= t && t < close.t + AMPLE_MS)
+      const isLost = of('leave').some((leave) => leave.run === run && leave.other === other && Math.abs(leave.t - t) < LATE_MS)
+      if ((gaveUp(run, other) || gaveUp(other, run)) && !isLost) continue
       const ends = [run, other].map(nameOf)
       const isNear = (cause) => cause.since < t && t < cause.t + AFTERMATH_MS && ends.some((end) => cause.peers.includes(end))
       if (!causes.some(isNear)) yield `${run} lost its link to ${other} at ${Math.round(t)}`

@@ -32,12 +32,14 @@ export async function namespaces(nodes, browser) {
   const fault = (name, rule) => nft(name, `add rule ip chaos faults ${rule}`)
   const lose = (percent) => `iifname eth0 numgen random mod 100 < ${percent} counter drop`
 
-  shell([], 'ip link set lo up; ip link add hub type bridge; ip addr add 10.77.0.1/24 dev hub; ip link set hub up')
+  // An IPv6 address would appear a moment later, and Chromium drops its requests when the network changes.
+  const up = (device) => `ip link set ${device} addrgenmode none; ip link set ${device} up`
+  shell([], `ip link set lo up; ip link add hub type bridge; ip addr add 10.77.0.1/24 dev hub; ${up('hub')}`)
   for (const name of nodes) {
     // It holds the namespace across the peer's restarts, and ends when this process does.
     holders[name] = spawn('unshare', ['--net', 'sh', '-c', 'echo; exec cat'])
     await once(holders[name].stdout, 'data')
-    shell([], `ip link add ${name} type veth peer name eth0 netns ${holders[name].pid}; ip link set ${name} master hub up`)
+    shell([], `ip link add ${name} type veth peer name eth0 netns ${holders[name].pid}; ip link set ${name} master hub; ${up(name)}`)
     shell(prefix(name), `ip link set lo up; ip addr add ${ip(name)}/24 dev eth0; ip link set eth0 up`)
     const chain = (label) => `add chain ip chaos ${label} { type filter hook input priority 0; }`
     nft(name, `add table ip chaos; ${chain('faults')}; ${chain('loss')}; add rule ip chaos loss ${lose(LOSS_PERCENT)}`)
