@@ -97,8 +97,8 @@ export class BatchWriter {
     }
   }
 
-  hasDirectMessage({ body }: Batch): boolean {
-    return [...entriesOf(body, this.#names)].some(({ type, name }) => type === EntryType.Message && name === '')
+  entries({ body }: Batch): Entry[] {
+    return [...entriesOf(body, this.#names)]
   }
 
   #begin(serial: number, to: readonly Session[], expiresAt: number, mostBytes: number): OpenBatch {

@@ -19,7 +19,7 @@ import { Backlog, type Batch } from './backlog.ts'
 import { BatchWriter } from './batch-writer.ts'
 import { signedContext } from './body.ts'
 import { probeDelayOf, windowOf } from './budgets.ts'
-import type { Entry } from './entries.ts'
+import { type Entry, EntryType } from './entries.ts'
 import type { Signer } from './signer.ts'
 
 /** This many calls or replies leave before the end of their turn. */
@@ -122,16 +122,18 @@ export class Outbox {
     return [...this.#backlogs.values()].filter(({ bytesInDoubt }) => bytesInDoubt > 0).map(({ to }) => to)
   }
 
+  entriesInDoubt(to: Session): Entry[] {
+    return this.#batchesInDoubt(to).flatMap((batch) => this.#batches.entries(batch))
+  }
+
   unconfirmed(to: Session): Unconfirmed {
-    this.#batches.seal()
-    const backlog = this.#backlogs.get(to)
-    const batches = [...backlog?.batchesInDoubt() ?? []]
-    const counts = new Map(backlog?.lost?.counts)
+    const batches = this.#batchesInDoubt(to)
+    const counts = new Map(this.#backlogs.get(to)?.lost?.counts)
     for (const batch of batches) {
       for (const [name, count] of this.#batches.tally(batch)) counts.set(name, (counts.get(name) ?? 0) + count)
     }
-    const isKnown = to.hasStopped && to.speaksV2
-    return { counts, hasDirectMessage: isKnown && batches.some((batch) => this.#batches.hasDirectMessage(batch)) }
+    const isDirect = ({ type, name }: Entry): boolean => type === EntryType.Message && name === ''
+    return { counts, hasDirectMessage: to.hasStopped && to.speaksV2 && this.entriesInDoubt(to).some(isDirect) }
   }
 
   /** Forgets what this peer has not confirmed. */
@@ -175,6 +177,11 @@ export class Outbox {
     backlog.resend ||= kind === ReceiptKind.Nack
     if (backlog.resend || backlog.waiting.length > 0 || backlog.lost !== undefined) this.#schedule(backlog)
     this.events.emit('room', from)
+  }
+
+  #batchesInDoubt(to: Session): Batch[] {
+    this.#batches.seal()
+    return [...this.#backlogs.get(to)?.batchesInDoubt() ?? []]
   }
 
   #schedule(backlog: Backlog): void {

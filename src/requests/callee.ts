@@ -20,6 +20,8 @@ export class Callee {
   readonly #services = new Map<EntryType, Map<string, Service>>()
   readonly #running = new Map<Session, Map<number, Running>>()
   readonly #writeOrders = new WeakMap<Session, WriteOrder>()
+  /** The ids of the requests whose replies were dropped when their caller was given up. */
+  readonly #unanswered = new WeakMap<Session, Set<number>>()
   /** Failures are sent whatever this peer's limits are. */
   readonly #failures = new Codec()
   #stopped = false
@@ -51,12 +53,25 @@ export class Callee {
     })
   }
 
-  onLost(session: Session): void {
-    const { self } = this.#init.peers
+  onLeave(session: Session): void {
     // Their callers may not have noticed the break, and then must not see a later write overtake these.
+    this.#failAsLost(session, this.#writeOrders.get(session)?.heldIds)
     this.#writeOrders.delete(session)
-    if (!this.#running.has(session)) return
-    this.#abortAll(session, new PinetError('PEER_LOST', `The link between ${quote(session.info.name)} and ${quote(self.info.name)} was lost during the request.`))
+    if (this.#running.has(session)) this.#abortAll(session, this.#lost(session))
+  }
+
+  /** Call it before the replies are dropped. */
+  onExpire(session: Session): void {
+    this.onLeave(session)
+    const replies = [Channel.Replies, Channel.LargeReplies]
+      .flatMap((channel) => this.#init.channels.outbox(channel).entriesInDoubt(session))
+    this.#unanswered.set(session, new Set([...this.#unanswered.get(session) ?? [], ...replies.map(({ id }) => id)]))
+  }
+
+  /** A caller that slept through the outage still waits, and with no deadline would do so for ever. */
+  onJoin(session: Session): void {
+    this.#failAsLost(session, this.#unanswered.get(session))
+    this.#unanswered.delete(session)
   }
 
   /** Returns the function that removes the service. */
@@ -187,6 +202,10 @@ export class Callee {
     this.#reply(running, EntryType.Failure, this.#failures.borrow(failureOf(toPinetError(thrown, 'REMOTE'))))
   }
 
+  #failAsLost(session: Session, ids: Iterable<number> = []): void {
+    for (const id of ids) this.#fail(new Running(session, id, '', 0), this.#lost(session))
+  }
+
   #reply({ session, id, channel }: Running, type: EntryType, payload: Uint8Array): void {
     const outbox = this.#init.channels.outbox(channel)
     // Only a caller that ignores its refusals and confirms nothing gets this far.
@@ -230,6 +249,10 @@ export class Callee {
 
   #overloaded(why: string): PinetError {
     return new PinetError('OVERLOADED', `${quote(this.#init.peers.self.info.name)} already has ${why}.`)
+  }
+
+  #lost({ info }: Session): PinetError {
+    return new PinetError('PEER_LOST', `The link between ${quote(info.name)} and ${quote(this.#init.peers.self.info.name)} was lost during the request.`)
   }
 
   #gone(): PinetError {

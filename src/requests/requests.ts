@@ -128,15 +128,16 @@ export class RequestLayer extends Locators implements PeerObserver {
   onJoin(session: Session): void {
     this.#toldOfCutOff = false
     this.caller.onJoin(session)
+    this.callee.onJoin(session)
   }
 
   onLeave(session: Session): void {
     this.caller.onLeave(session)
-    this.callee.onLost(session)
+    this.callee.onLeave(session)
   }
 
   onExpire(session: Session): void {
-    this.callee.onLost(session)
+    this.callee.onExpire(session)
   }
 
   onChange(): void {

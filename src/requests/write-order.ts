@@ -19,6 +19,10 @@ export class WriteOrder {
     return this.#bounced.size + this.#held.length
   }
 
+  get heldIds(): number[] {
+    return this.#held.map(({ entry }) => entry.id)
+  }
+
   noteBounced(id: number): void {
     this.#bounced.add(id)
   }
