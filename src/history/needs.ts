@@ -1,6 +1,7 @@
 import type { HistorySettings } from '../api/history.ts'
 import type { Writer } from '../base/bytes.ts'
 import type { Context } from '../base/context.ts'
+import type { GatewayNeighbours } from '../gateways/index.ts'
 import type { Peers } from '../membership/index.ts'
 import type { Requests } from '../requests/index.ts'
 import type { Series } from './series.ts'
@@ -14,6 +15,7 @@ export interface HistoryNeeds {
   readonly context: Context
   readonly peers: Peers
   readonly requests: Requests
+  readonly gateways: Pick<GatewayNeighbours, 'find'>
 }
 
 /** One variable of this peer. */

@@ -19,7 +19,7 @@ const WINDOW = 32 * KiB
 const CLOCK_ERROR_MS = 2
 
 export async function history(
-  { context: { codec, limits, timeoutMs }, peers, requests }: HistoryNeeds,
+  { context: { codec, limits, timeoutMs }, peers, requests, gateways }: HistoryNeeds,
   name: string,
   options: HistoryOptions & { [RANGE]?: Range }
 ): Promise<Array<HistoryPoint<unknown>>> {
@@ -36,6 +36,9 @@ export async function history(
     until: range?.until ?? Infinity
   }
   if (!permits(peers.self.profile.permissions, 'read', name)) throw denied('read', name)
+  if (typeof from === 'string' && peers.find(from) === undefined && gateways.find(from) !== undefined) {
+    throw new PinetError('NOT_FOUND', `${quote(from)} is a program behind a gateway, and so keeps no history.`)
+  }
 
   const deadline = now() + (options.timeoutMs ?? timeoutMs)
   const left = (): RequestOptions => ({ signal, timeoutMs: Math.max(1, deadline - now()) })

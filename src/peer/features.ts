@@ -48,7 +48,7 @@ export class Features {
     const calls = this.calls = new Calls({ context, peers, requests }, gateways)
     const topics = this.topics = new Topics({ context, self, offers, inbox, ordered, requests, gateways })
 
-    const history = new History({ context, peers, requests })
+    const history = new History({ context, peers, requests, gateways })
     const outbox = delivery.outbox(Channel.Variables)
     const sending = { routes, relay, outbox }
     const owned = new OwnedVariables({ context, self, offers, requests, history, storage, exposeStack, ...sending })

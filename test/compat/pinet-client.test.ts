@@ -43,6 +43,12 @@ test('the mesh gets and sets a server\'s variables, and calls its actions', asyn
   }
 })
 
+test('asking for a server\'s history says that it keeps none', async () => {
+  const { peer, name } = await setUp()
+  await expect(peer.vars.history('speed', { from: name }))
+    .rejects.toMatchObject({ code: 'NOT_FOUND', message: expect.stringContaining('keeps no history') })
+})
+
 test('a document with a type is never taken for an answer', async () => {
   const { peer, server, name } = await setUp()
   peer.vars.define('own', 1)
