@@ -6,7 +6,7 @@ import type { PeerOptions } from '../src/api/options.ts'
 import type { Peer } from '../src/api/peer.ts'
 import { invalid } from '../src/base/errors.ts'
 import type { Address } from '../src/transport/index.ts'
-import { Acceptor, explainSocketError } from '../src/link/index.ts'
+import { acceptInbound, explainSocketError } from '../src/link/index.ts'
 import { startPeer } from '../src/peer/index.ts'
 import { Spectators } from '../src/spectators/index.ts'
 import { NODE_KEYS, resolveSettings } from '../src/peer/settings.ts'
@@ -41,7 +41,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(given: Pee
     host: hostId(),
     signer: nativeSigner(key),
     sign: nativeSign(),
-    Acceptor,
+    acceptInbound,
     Crowd: Spectators,
     compression: rationed(zlibCompression),
     checkDial,

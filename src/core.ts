@@ -5,7 +5,7 @@ import type { Peer } from './api/peer.ts'
 import { checkList } from './base/arguments.ts'
 import { supplyBuiltIns } from './base/built-ins.ts'
 import { invalid } from './base/errors.ts'
-import { Acceptor, explainSocketError, PROTOCOL } from './link/index.ts'
+import { acceptInbound, explainSocketError, PROTOCOL } from './link/index.ts'
 import { addressOf, parseAddress } from './transport/index.ts'
 import { portableSigner } from './delivery/index.ts'
 import { startPeer } from './peer/index.ts'
@@ -46,7 +46,7 @@ export async function createPeer<Types extends MeshTypes = MeshTypes>(options: C
     dial: separateDials(libp2p),
     host: libp2p.peerId.toString(),
     signer: portableSigner(privateKey),
-    Acceptor,
+    acceptInbound,
     Crowd: Spectators,
     explainDial: explainSocketError,
     async start(peer) {

@@ -8,11 +8,6 @@ import { refusalOf } from './refusal.ts'
 
 type Admit = (remote: Remote, asked: boolean) => void
 
-/** What a runtime that can be dialled supplies. A page cannot be, so its bundle is without that code. */
-export interface Accepting {
-  readonly Acceptor?: typeof Acceptor
-}
-
 /** The handshake at the end that was dialled. */
 export class Acceptor extends Handshake {
   /** The dialler came by discovery, so meeting another network is no mistake. */

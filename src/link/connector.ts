@@ -1,18 +1,8 @@
-import type { Connection as Inbound, Stream } from '@libp2p/interface'
+import type { Stream } from '@libp2p/interface'
 import { PinetError, stopped } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
 import { after, atMost } from '../base/time.ts'
-import {
-  abortQuietly,
-  type Address,
-  addressOf,
-  BufferedPipe,
-  type Connection,
-  formatUrl,
-  type Network,
-  pipeOfStream
-} from '../transport/index.ts'
-import type { Accepting } from './acceptor.ts'
+import { abortQuietly, type Address, BufferedPipe, type Connection, type Network, pipeOfStream } from '../transport/index.ts'
 import { explainDialFailure, ownIdentity } from './dial-errors.ts'
 import { type DialOptions, Handshake, type HandshakeInit, type Local, type Remote } from './handshake.ts'
 import type { Carrier } from './path.ts'
@@ -23,16 +13,14 @@ export const PROTOCOL = '/pinet-mesh/1.0.0'
 const LINGER_MS = 300
 
 export interface ConnectorInit {
-  readonly network: Network & Accepting
+  readonly network: Network
   readonly local: Local
   readonly limits: Limits
   /** May throw to refuse a peer that has proved itself. `asked`: a user's `connect()` is behind it. */
-  admit(remote: Remote, asked: boolean, direction: Carrier['direction']): void
-  onAccept(remote: Remote, carrier: Carrier): void
-  onRefusal(address: string, reason: PinetError): void
+  admit(remote: Remote, asked: boolean): void
 }
 
-/** Dials and accepts connections, and takes each through the handshake. */
+/** Dials connections, and bounds the time that each takes to be admitted and to close. */
 export class Connector {
   readonly #init: ConnectorInit
   readonly #attempts = new Set<AbortController>()
@@ -41,17 +29,6 @@ export class Connector {
 
   constructor(init: ConnectorInit) {
     this.#init = init
-  }
-
-  async start(): Promise<void> {
-    const { libp2p, guard } = this.#init.network
-    const onStream = (stream: Stream, connection: Inbound): void => void this.#accept(connection, stream)
-    await libp2p.handle?.(PROTOCOL, onStream, { runOnLimitedConnection: true, maxInboundStreams: 2 })
-    if (guard === undefined) return
-    libp2p.addEventListener?.('connection:open', ({ detail: connection }) => {
-      const isDirect = guard.of(connection)?.direct !== undefined
-      if (connection.direction === 'inbound' && isDirect) void this.#accept(connection)
-    })
   }
 
   /** One attempt. Rejects with the cause. `use` either calls `finish` first, or releases the carrier. */
@@ -63,17 +40,17 @@ export class Connector {
   ): Promise<T> {
     const { network, limits } = this.#init
     const accepted = network.guard?.accepted
-    const { signal, done } = this.#attempt(2 * limits.handshakeMs, cancel)
+    const { signal, done } = this.attempt(2 * limits.handshakeMs, cancel)
     let connection: Connection | undefined
     try {
       const opened = connection = await network.dial(address.multiaddr, signal)
       const isDirect = network.guard?.of(opened)?.direct !== undefined
       const stream = isDirect ? undefined : await opened.newStream(PROTOCOL, { runOnLimitedConnection: true, signal })
-      const { carrier, init } = this.#begin(opened, stream, 'outbound', address.url, signal)
+      const { carrier, init } = this.begin(opened, stream, 'outbound', address.url, signal)
       const handshake = new Handshake(init)
       const remote = await handshake.dial(options)
       carrier.guarded?.admit()
-      this.#init.admit(remote, options.motive === 'asked', 'outbound')
+      this.#init.admit(remote, options.motive === 'asked')
       signal.throwIfAborted()
       return use(remote, { ...carrier, handshakeMs: handshake.answerMs }, () => handshake.finish())
     } catch (thrown) {
@@ -94,31 +71,8 @@ export class Connector {
     await Promise.all([...this.#releases, this.#init.network.libp2p.unhandle?.(PROTOCOL)])
   }
 
-  async #accept(connection: Inbound, stream?: Stream): Promise<void> {
-    const { network: { Acceptor }, limits, admit } = this.#init
-    if (Acceptor === undefined) return abortQuietly(stream ?? connection)
-    const { signal, done } = this.#attempt(limits.handshakeMs)
-    const { carrier, init } = this.#begin(connection, stream, 'inbound', describe(connection), signal)
-    const handshake = new Acceptor(init)
-    try {
-      const remote = await handshake.accept((proved, asked) => {
-        admit(proved, asked, 'inbound')
-        carrier.guarded?.admit()
-      })
-      // Others may have taken the last place, or an invite may have been revoked, since the check above.
-      admit(remote, true, 'inbound')
-      signal.throwIfAborted()
-      this.#init.onAccept(remote, carrier)
-    } catch (thrown) {
-      const isNews = thrown instanceof PinetError && !(thrown.code === 'WRONG_NETWORK' && handshake.wasFound)
-      if (isNews && !signal.aborted) this.#init.onRefusal(carrier.address, thrown)
-      carrier.release()
-    } finally {
-      done()
-    }
-  }
-
-  #begin(
+  /** What a fresh connection's handshake and its path need. */
+  begin(
     connection: Connection,
     stream: Stream | undefined,
     direction: Carrier['direction'],
@@ -137,15 +91,8 @@ export class Connector {
     }
   }
 
-  #release(closing: Connection | Stream): void {
-    const release = atMost(LINGER_MS, closing.close()).then(() => {
-      abortQuietly(closing)
-      this.#releases.delete(release)
-    })
-    this.#releases.add(release)
-  }
-
-  #attempt(ms: number, cancel?: AbortSignal): { signal: AbortSignal, done: () => void } {
+  /** The signal of one handshake, which fires after `ms` or at a stop. */
+  attempt(ms: number, cancel?: AbortSignal): { signal: AbortSignal, done: () => void } {
     const attempt = new AbortController()
     const abort = (): void => attempt.abort(stopped())
     if (this.#stopped) abort()
@@ -161,18 +108,17 @@ export class Connector {
     }
     return { signal: attempt.signal, done }
   }
+
+  #release(closing: Connection | Stream): void {
+    const release = atMost(LINGER_MS, closing.close()).then(() => {
+      abortQuietly(closing)
+      this.#releases.delete(release)
+    })
+    this.#releases.add(release)
+  }
 }
 
 /** A stream may queue what it is given, and a path uses its buffer again. */
 function copyingPipe(stream: Stream): BufferedPipe {
   return new BufferedPipe({ ...pipeOfStream(stream), write: (bytes) => stream.send(bytes.slice()) })
-}
-
-function describe({ remoteAddr }: Inbound): string {
-  try {
-    const from = addressOf(remoteAddr)
-    return from.scheme === 'other' ? from.url : formatUrl(from)
-  } catch {
-    return 'an unknown address'
-  }
 }

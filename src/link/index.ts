@@ -1,10 +1,10 @@
-export { type Accepting, Acceptor } from './acceptor.ts'
 /** One neighbour, over one or more paths: admission, lanes, window, liveness and redialling. */
 export { type Grant, type Invite, INVITE_PREFIX, MeshKeys, parseInvite } from './credentials.ts'
 export { CLONE_CURE, explainDialFailure } from './dial-errors.ts'
 export { PROTOCOL } from './connector.ts'
 export { Dialer, type GivenAddress } from './dialer.ts'
 export { bootId, type Remote } from './handshake.ts'
+export { type Accepting, acceptInbound } from './inbound.ts'
 export { Lane, LARGE_BYTES } from './lanes.ts'
 export { ENVELOPE_BYTES, LARGEST_GUEST_RECORD, LARGEST_RECORD, type Link, type ValueSource } from './link.ts'
 export { isSpectator, Links } from './links.ts'

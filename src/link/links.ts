@@ -8,6 +8,7 @@ import type { Turn } from '../base/turn.ts'
 import type { Address, Network } from '../transport/index.ts'
 import { Connector } from './connector.ts'
 import { bootId, type DialOptions, type Local, type Remote } from './handshake.ts'
+import type { Accepting } from './inbound.ts'
 import { Link, type LinkContext, replaced } from './link.ts'
 import type { Carrier, Path } from './path.ts'
 
@@ -16,7 +17,7 @@ const MOST_PATHS = 8
 const TICK_MS = 100
 
 export interface LinksInit extends Pick<LinkContext, 'onFrame'> {
-  readonly network: Network
+  readonly network: Network & Accepting
   readonly local: Local
   readonly limits: Limits
   readonly maxInbound: number
@@ -73,15 +74,7 @@ export class Links {
       onRestart: (link) => this.events.emit('restart', link),
       onPathClose: (...args) => this.#onPathClose(...args)
     }
-    this.#connector = new Connector({
-      ...init,
-      admit: (remote, asked, direction) => {
-        init.admit(remote, asked)
-        if (direction === 'inbound') this.#checkRoom(remote)
-      },
-      onAccept: (remote, carrier) => this.#add(remote, carrier),
-      onRefusal: (address, reason) => this.#reportRefusal(address, reason)
-    })
+    this.#connector = new Connector(init)
   }
 
   get neighbours(): number {
@@ -92,8 +85,18 @@ export class Links {
     return this.#spectators.size
   }
 
-  start(): Promise<void> {
-    return this.#connector.start()
+  async start(): Promise<void> {
+    const init = this.#init
+    await init.network.acceptInbound?.({
+      ...init,
+      connector: this.#connector,
+      admit: (remote, asked) => {
+        init.admit(remote, asked)
+        this.#checkRoom(remote)
+      },
+      onAccept: (remote, carrier) => this.#add(remote, carrier),
+      onRefusal: (address, reason) => this.#reportRefusal(address, reason)
+    })
   }
 
   to(boot: number): Link | undefined {

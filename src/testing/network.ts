@@ -8,7 +8,7 @@ import { supplyBuiltIns } from '../base/built-ins.ts'
 import { invalid, PinetError, quote } from '../base/errors.ts'
 import { type Address, parseAddress } from '../transport/index.ts'
 import { portableSigner } from '../delivery/index.ts'
-import { Acceptor, explainSocketError } from '../link/index.ts'
+import { acceptInbound, explainSocketError } from '../link/index.ts'
 import { startPeer } from '../peer/index.ts'
 import { Spectators } from '../spectators/index.ts'
 import { parseAddresses, resolveSettings } from '../peer/settings.ts'
@@ -116,7 +116,7 @@ async function createMemoryPeer<Types extends MeshTypes>(
     ...stack,
     host: 'memory',
     signer: portableSigner(key),
-    Acceptor,
+    acceptInbound,
     Crowd: Spectators,
     compression: portableCompression,
     checkDial: checkMemory,
