@@ -2,7 +2,14 @@ import type { Stream } from '@libp2p/interface'
 import { PinetError, stopped } from '../base/errors.ts'
 import type { Limits } from '../base/limits.ts'
 import { after, atMost } from '../base/time.ts'
-import { abortQuietly, type Address, BufferedPipe, type Connection, type Network, pipeOfStream } from '../transport/index.ts'
+import {
+  abortQuietly,
+  type Address,
+  BufferedPipe,
+  type Connection,
+  type Network,
+  pipeOfStream
+} from '../transport/index.ts'
 import { explainDialFailure, ownIdentity } from './dial-errors.ts'
 import { type DialOptions, Handshake, type HandshakeInit, type Local, type Remote } from './handshake.ts'
 import type { Carrier } from './path.ts'

@@ -107,7 +107,7 @@ export class Links {
     return [...this.#byBoot.values()].flat()
   }
 
-  /** One attempt. Rejects with the cause. Where the neighbour can keep only one path, the result may be an older one. */
+  /** One attempt. Rejects with the cause. A neighbour of version 1 may be left on the path that it has. */
   dial(address: Address, options: DialOptions, cancel?: AbortSignal): Promise<{ link: Link, path: Path }> {
     return this.#connector.dial(address, options, cancel, (remote, carrier, finish) => {
       const link = this.to(remote.boot)

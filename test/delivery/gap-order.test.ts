@@ -17,7 +17,7 @@ test('a loss is reported ahead of a direct message that was sent after it and ha
 
   // The radio's window is full, so the broadcast waits. The wider one after the outage has room for the message.
   network.hold('car', 'pit')
-  for (const _ of range(10)) void car.publish('lap', noise(16_000))
+  for (const lap of range(10)) void car.publish('lap', noise(16_000, lap))
   await sleep(100)
   void car.broadcast('lost')
   await until(() => car.status === 'offline')
