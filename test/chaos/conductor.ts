@@ -40,7 +40,7 @@ export async function chaos({ seed, seconds, mixed = false, createNetwork = loop
     const options = { ...COMMON, name, limits: LIMITS[name], ...network.options(name, released), ...disk }
     const ownSeed = seed * 1000 + NAMES.indexOf(name) * 100 + number
     const dateOffsetMs = dateOffsets[name] ?? 0
-    return actors[name].start({ options, run: `${name}#${number}`, names: NAMES, seed: ownSeed, released, dateOffsetMs })
+    return actors[name].start({ options, run: `${name}#${number}`, names: NAMES, seed: ownSeed, released, mixed, dateOffsetMs })
   }
   const askAll = (command, argument?) => Promise.all(alive.map((name) => actors[name].ask(command, argument)))
   const history = async () =>

@@ -24,7 +24,7 @@ export function watchStalls(onStall) {
 }
 
 /** `run` names this start of the peer. Returns the commands that the conductor can give. */
-export async function startWorkload(createPeer, { options, run, names, released, dateOffsetMs }, random, write) {
+export async function startWorkload(createPeer, { options, run, names, released, mixed, dateOffsetMs }, random, write) {
   globalThis.stepDate(dateOffsetMs)
   const log = (type, fields) => write({ t: time(), run, type, ...fields })
   const debug = (line) => {
@@ -36,7 +36,7 @@ export async function startWorkload(createPeer, { options, run, names, released,
   watchStalls((since) => log('stall', { peers: [peer.name], since }))
   const pick = (items) => items[Math.floor(random() * items.length)]
   const others = names.filter((name) => name !== peer.name)
-  const context = { peer, run, log, pick, random, others, released, stores: 'dataDir' in options }
+  const context = { peer, run, log, pick, random, others, released, mixed, stores: 'dataDir' in options }
   const parts = [messages, requests, variables, tables, blockingLoop].map((part) => part(context))
   const busy = new Set()
   peer.on('error', ({ code, message }) => log('error', { code, message }))
@@ -108,7 +108,7 @@ function messages({ peer, log, pick, random, others, released }) {
   return { tick: () => send(random() < 0.7 ? 'topic' : pick(['broadcast', 'direct'])), lastWords: burst }
 }
 
-function requests({ peer, run, log, pick, random, others, stores }) {
+function requests({ peer, run, log, pick, random, others, mixed, stores }) {
   let serial = 0
   peer.handle('work', ({ id }) => {
     log('run', { id })
@@ -123,14 +123,17 @@ function requests({ peer, run, log, pick, random, others, stores }) {
   if (stores) log('restored', { id: setting.value.id })
   const ask = (kind, to) => {
     const id = `${run}/${++serial}`
-    const timeoutMs = pick([100, 500, 1500, 3000, 6000])
+    // A released peer can drop a reply without a word, so there every request needs a deadline.
+    const timeoutMs = pick([100, 500, 1500, 3000, 6000, ...kind === 'hang' || mixed ? [] : [Infinity]])
     const input = { id, padding: new Uint8Array(random() < 0.05 ? LARGE_BYTES : 0) }
     const direct = peer.links().some(({ name }) => name === to)
     const asked = kind === 'write'
       ? peer.vars.set(`setting.${to}`, input, { timeoutMs }).then(() => id)
       : peer.call(kind, input, { to, timeoutMs })
-    log('request', { id, kind, to, direct, deadline: time() + timeoutMs })
-    return asked.then((answer) => log('result', { id, answer }), ({ code, message }) => log('result', { id, code, message }))
+    // First, since `log` throws in a page that is about to be closed.
+    const ended = asked.then((answer) => log('result', { id, answer }), ({ code, message }) => log('result', { id, code, message }))
+    log('request', { id, kind, to, direct, deadline: Math.min(time() + timeoutMs, Number.MAX_VALUE) })
+    return ended
   }
   const writeTwice = (to) => Promise.all([ask('write', to), ask('write', to)])
   writeTwice(pick(others))
