@@ -178,13 +178,13 @@ export class OrderedMessages implements PeerObserver {
     this.#log.expire()
   }
 
-  /** Call it before a goodbye. A neighbour may know subscribers that this peer never met. */
+  /** Call it before a goodbye. The neighbours then tell subscribers that are away, or that this peer never met. */
   nameTopics(flush: () => void): void {
     const { peers: { self, live }, routes } = this.#init
     const to = live.filter((session) => session.hops === 1 && !session.info.guest && routes.to(session)?.isV2 === true)
     const settled = to.filter((session) => this.#outbox.backlog(session) === 0)
-    for (const name of to.length === 0 || self.isSpectator ? [] : this.#log.topics()) {
-      this.#outbox.post(to, { type: EntryType.Published, name, id: 0, stamp: 0, payload: NO_BYTES })
+    for (const [name, stamp] of to.length === 0 || self.isSpectator ? [] : this.#log.topics()) {
+      this.#outbox.post(to, { type: EntryType.Published, name, id: 0, stamp, payload: NO_BYTES })
     }
     flush()
     // No receipt will come, and this is no message of the user's to count as unconfirmed.

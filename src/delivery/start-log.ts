@@ -89,14 +89,16 @@ export class StartLog {
     return logged.concat(missed(this.#later, Number.MAX_SAFE_INTEGER))
   }
 
-  /** Each topic of the whole run, or only the empty name if they are many. */
-  topics(): string[] {
-    const names = new Set([...this.#dropped.keys(), ...this.#later.keys()])
+  /** Each topic of the whole run with its last time, or only the empty name if they are many. */
+  topics(): Array<[name: string, stamp: number]> {
+    const stamps = new Map<string, number>()
+    for (const [name, { stamp }] of this.#dropped) stamps.set(name, stamp)
     for (let i = 0; i < this.#items.length; i++) {
-      const { type, name } = (this.#items.at(i) as Item).entry
-      if (type === EntryType.Topic) names.add(name)
+      const { type, name, stamp } = (this.#items.at(i) as Item).entry
+      if (type === EntryType.Topic) stamps.set(name, stamp)
     }
-    return names.size > MOST_NAMED_TOPICS ? [''] : [...names]
+    for (const [name, { stamp }] of this.#later) stamps.set(name, stamp)
+    return stamps.size > MOST_NAMED_TOPICS ? [['', Math.max(...stamps.values())]] : [...stamps]
   }
 
   #dropOldest(): void {

@@ -12,7 +12,7 @@ import { denied, MESSAGES, permits, permitsSome } from '../link/index.ts'
 import { compileFilter, FILTER_KEYS, type OwnOffers, type PeerObserver, type Session } from '../membership/index.ts'
 import type { GatewayNeighbours } from '../gateways/index.ts'
 import type { Requests } from '../requests/index.ts'
-import { OF_UNMET_PUBLISHER, UnmetSubscribers } from './unmet-subscribers.ts'
+import { OF_STOPPED_PUBLISHER, AbsentSubscribers } from './absent-subscribers.ts'
 
 const GAP_REPORT_MS = 5000
 
@@ -45,7 +45,7 @@ export class Topics implements PeerObserver {
 
   readonly #index = new PatternIndex<Subscriber>()
   readonly #subscribers = new Set<Subscriber>()
-  readonly #unmet: UnmetSubscribers
+  readonly #absent: AbsentSubscribers
   #lastTopic?: string
 
   constructor(needs: Needs) {
@@ -53,10 +53,11 @@ export class Topics implements PeerObserver {
     inbox.on(EntryType.Topic, (from, entry) => this.#onTopic(from.info, entry, inbox.timeOf(from, entry.stamp)))
     inbox.on(EntryType.Missed, (from, { name, stamp }) => this.#onGap(from, name, Infinity, inbox.timeOf(from, stamp)))
     ordered.events.on('gap', (from, name, count, id) =>
-      name !== MESSAGES && this.#onGap(from, name, count, Infinity, id === OF_UNMET_PUBLISHER))
-    this.#unmet = new UnmetSubscribers(ordered, (topic) =>
+      name !== MESSAGES && this.#onGap(from, name, count, Infinity, id === OF_STOPPED_PUBLISHER))
+    this.#absent = new AbsentSubscribers(ordered, (topic) =>
       topic === '' ? this.#audience.all() : this.#audience.match(topic))
-    inbox.on(EntryType.Published, (from, { name }) => this.#unmet.onPublished(from, name))
+    inbox.on(EntryType.Published, (from, { name, stamp }) =>
+      this.#absent.onPublished(from, name, inbox.timeOf(from, stamp)))
     gateways.events.on('topic', (from, topic, data) => this.#onGatewayTopic(from, topic, data))
   }
 
@@ -120,7 +121,7 @@ export class Topics implements PeerObserver {
   }
 
   onJoin(session: Session): void {
-    this.#unmet.onJoin(session)
+    this.#absent.onJoin(session)
   }
 
   stop(): void {
@@ -167,12 +168,12 @@ export class Topics implements PeerObserver {
     }
   }
 
-  #onGap(from: Session, name: string, count: number, publishedAt: number, isOfUnmet = false): void {
+  #onGap(from: Session, name: string, count: number, publishedAt: number, isOfStopped = false): void {
     const concerned = name !== ''
       ? this.#index.match(name)
       : [...this.#subscribers].filter(({ pattern }) => permitsSome(from.profile.permissions, 'publish', pattern))
     // What a spectator's member could not pass on may have come from any peer.
-    const isOfAnyPeer = isOfUnmet || (this.#needs.self.isSpectator && from.hops === 1 && name === '')
+    const isOfAnyPeer = isOfStopped || (this.#needs.self.isSpectator && from.hops === 1 && name === '')
     for (const { accepts, since, onGap } of concerned) {
       if ((isOfAnyPeer || accepts(from.info)) && publishedAt >= since) onGap(count, from.info)
     }

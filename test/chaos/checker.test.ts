@@ -124,6 +124,12 @@ test.for(BREAKS)('the checker catches %s, and blames that promise alone', ([, pr
   expect([...new Set(judge(history).map((broken) => broken.promise))]).toEqual([expect.stringMatching(promise)])
 })
 
+test('a neighbour may report the topics of a peer that stopped', () => {
+  const history = goodHistory()
+  history.undelivered = { run: 'b#1', type: 'gap', kind: 'topic', from: 'a#1', count: 'unknown', t: history.stopped.t + 1 }
+  expect(judge(history)).toEqual([])
+})
+
 test('each promise has a history that breaks it', () => {
   expect(PROMISE_NAMES.filter((name) => !BREAKS.some(([, promise]) => promise.test(name)))).toEqual([])
 })

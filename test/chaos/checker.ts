@@ -93,8 +93,13 @@ const PROMISES = {
         reported = 0
       }
       const missing = owed.length - next
-      const [, sender, receiver] = pair.split(' ')
-      const isOwed = survived(receiver) && (survived(sender) || stoppedInSilence(sender))
+      const [kind, sender, receiver] = pair.split(' ')
+      // Of a sender that has stopped, its neighbours report the topics, and it reported the messages of a peer that it gave up.
+      const isTold = kind === 'topic'
+        ? of('gap').some((gap) => gap.run === receiver && gap.kind === kind && gap.count === 'unknown' &&
+          of('stopped').some(({ run, t }) => run === sender && t < gap.t))
+        : of('error').some(({ run, code, message }) => run === sender && code === 'PEER_LOST' && message.includes(nameOf(receiver)))
+      const isOwed = survived(receiver) && (survived(sender) || (stoppedInSilence(sender) && !isTold))
       if (missing > reported && isOwed) yield soon(`${pair}: the last ${missing} lost, ${reported} reported`)
     }
   },
@@ -121,8 +126,13 @@ const PROMISES = {
     const excuses = [...of('start'), ...of('error')].filter(({ limited, code }) => limited || code === 'STOPPED')
     const small = new Set(excuses.map(({ run }) => run))
     const restarted = (run) => of('start').some((start) => nameOf(start.run) === nameOf(run) && start.run !== run)
+    // A neighbour of a publisher that stopped reports that gap as its own.
+    const missedStop = (run, t) => of('join').some((join) => join.run === run && Math.abs(t - join.t) < AFTERMATH_MS) &&
+      of('stopped').some((stop) => stop.t < t && t < stop.t + 3 * AFTERMATH_MS)
     // A run is also given up when a run of the same identity seems to have taken its place.
-    for (const { from, run, count } of of('gap')) if (!small.has(from) && !restarted(run)) yield `${run} lost ${count} from ${from}`
+    for (const { from, run, count, t } of of('gap')) {
+      if (!small.has(from) && !restarted(run) && !(count === 'unknown' && missedStop(run, t))) yield `${run} lost ${count} from ${from}`
+    }
   },
 
   * 'a slow or faulty peer slows no one else, and costs bounded memory'({ of, byId }) {

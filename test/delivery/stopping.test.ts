@@ -3,12 +3,12 @@ import { RADIO, simulated } from '../support/simulated-time.ts'
 import { failure, noise, range, record, sleep } from '../support/until.ts'
 
 /** The car, a relay, and the pit behind it. The radio is on the side of the relay that `slow` names. */
-async function line(slow?) {
+async function line(slow?, limits?) {
   const network = simulated()
   if (slow !== undefined) network.shape('relay', slow, RADIO)
   const relay = await network.spawn({ name: 'relay' })
   const [car, pit] = await Promise.all(['car', 'pit'].map((name) =>
-    network.spawn({ name, connect: relay.addresses, reconnect: () => 500 })))
+    network.spawn({ name, connect: relay.addresses, reconnect: () => 500, limits })))
   const got: unknown[] = []
   pit.subscribe('row', ({ n }) => got.push(n), { onGap: () => got.push('gap') })
   await sleep(3000)
@@ -32,6 +32,23 @@ test.for([undefined, 0, 1000])('what a stop with timeoutMs %s leaves behind is r
   const rows = got.filter((n) => n !== 'gap')
   expect([rows, errors.map(({ code }) => code)]).toEqual([range(rows.length), ['STOPPED']])
   expect(rows.length === 100 || got.includes('gap')).toBe(true)
+})
+
+test.for([
+  ['while the publisher still waits for it', 60_000, true, [0, 'gap']],
+  ['after the publisher has given it up', 1000, true, [0, 'gap']],
+  ['and of none if all had arrived', 60_000, false, [0]]
+] as const)('a subscriber that is away at a stop is told of what it missed %s', async ([, replayMs, publishes, heard]) => {
+  const { network, relay, car, pit, got } = await line(undefined, { replayMs })
+  await car.publish('row', { n: 0 })
+  await sleep(1000)
+  network.cut(pit, relay)
+  await sleep(5000)
+  await car.publish(publishes ? 'row' : 'other', { n: 1 })
+  await car.stop()
+  network.heal()
+  await sleep(5000)
+  expect(got).toEqual(heard)
 })
 
 test.for(['car', 'pit'])('the last values before a stop cross the radio to the %s', async (slow) => {

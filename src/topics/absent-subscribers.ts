@@ -4,13 +4,13 @@ import { EntryType, MOST_NAMED_TOPICS, type OrderedMessages } from '../delivery/
 import type { Session } from '../membership/index.ts'
 
 /** The `id` of a gap that is in another peer's topics than its sender's. */
-export const OF_UNMET_PUBLISHER = 1
+export const OF_STOPPED_PUBLISHER = 1
 
 /**
- * A publisher that starts and stops within a subscriber's outage never hears of that subscriber. Its neighbours know
- * both, so they tell the subscriber of the gap when it returns.
+ * A publisher that stops during a subscriber's outage cannot tell it of the gap, and may never have heard of it. Its
+ * neighbours know both, so they tell the subscriber when it returns.
  */
-export class UnmetSubscribers {
+export class AbsentSubscribers {
   readonly #joinedAt = new WeakMap<Session, number>()
   readonly #missed = new WeakMap<Session, Set<string>>()
 
@@ -23,16 +23,17 @@ export class UnmetSubscribers {
   onJoin(session: Session): void {
     if (!this.#joinedAt.has(session)) this.#joinedAt.set(session, now())
     for (const name of this.#missed.get(session) ?? []) {
-      this.ordered.relay([session], { type: EntryType.Gap, name, id: OF_UNMET_PUBLISHER, stamp: 0, payload: NO_BYTES })
+      const gap = { type: EntryType.Gap, name, id: OF_STOPPED_PUBLISHER, stamp: 0, payload: NO_BYTES }
+      this.ordered.relay([session], gap)
     }
     this.#missed.delete(session)
   }
 
-  /** A neighbour that is stopping has published this topic. */
-  onPublished(publisher: Session, topic: string): void {
-    const joinedAt = this.#joinedAt.get(publisher) ?? 0
+  /** A neighbour that is stopping last published this topic at that time, which may be before it had a link. */
+  onPublished(publisher: Session, topic: string, time: number): void {
+    const sentAt = Math.max(time, this.#joinedAt.get(publisher) ?? 0)
     for (const session of this.subscribersOf(topic)) {
-      if (session.state.is !== 'absent' || session.state.since > joinedAt || session.arrival === 0) continue
+      if (session.state.is !== 'absent' || session.state.since > sentAt || session.arrival === 0) continue
       const missed = this.#missed.get(session) ?? new Set()
       this.#missed.set(session, missed.add(missed.size < MOST_NAMED_TOPICS ? topic : ''))
     }
