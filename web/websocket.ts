@@ -80,8 +80,10 @@ function pipeOf(socket: WebSocket): Pipe {
       socket.onclose = sink.end
     },
     // A browser's socket has no drain event. The link's window bounds what is written.
-    write(bytes) {
-      if (socket.readyState === socket.OPEN) socket.send(bytes as Uint8Array<ArrayBuffer>)
+    write(bytes, pieceBytes = Infinity) {
+      for (let at = 0; at < bytes.length && socket.readyState === socket.OPEN;) {
+        socket.send(bytes.subarray(at, at += pieceBytes) as Uint8Array<ArrayBuffer>)
+      }
       return true
     },
     close,

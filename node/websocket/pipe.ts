@@ -22,12 +22,14 @@ export function acceptUpgrades(onPipe: (pipe: Pipe, from: Multiaddr) => void): U
     const scheme = 'encrypted' in request.socket ? 'wss' : 'ws'
     const host = remoteAddress.replace(/^::ffff:(?=\d+\.)|%.*$/g, '')
     const from = parseAddress(formatUrl({ scheme, host, port, path: '' })).multiaddr
-    upgrades.handleUpgrade(request, socket, head, (webSocket) => onPipe(pipeOf(webSocket), from))
+    upgrades.handleUpgrade(request, socket, head, (webSocket) => onPipe(pipeOf(webSocket, socket), from))
   }
 }
 
-export function pipeOf(socket: WebSocket): Pipe {
+/** `tcp` is the connection beneath. A dialler learns of it only with the upgrade. */
+export function pipeOf(socket: WebSocket, tcp?: Duplex): Pipe {
   let drain = (): void => {}
+  socket.once('upgrade', (response) => (tcp = response.socket))
   socket.on('error', () => socket.terminate())
   answerPings(socket)
   return {
@@ -36,9 +38,14 @@ export function pipeOf(socket: WebSocket): Pipe {
       socket.on('message', (data) => sink.data(data as Buffer))
       socket.on('close', sink.end)
     },
-    write(bytes) {
+    write(bytes, pieceBytes = Infinity) {
       const hasRoom = socket.bufferedAmount < UNSENT_BYTES
-      socket.send(bytes, hasRoom ? undefined : drain)
+      let rest = bytes
+      // So that all the pieces leave in one system call.
+      tcp?.cork()
+      for (; rest.length > pieceBytes; rest = rest.subarray(pieceBytes)) socket.send(rest.subarray(0, pieceBytes))
+      socket.send(rest, hasRoom ? undefined : drain)
+      tcp?.uncork()
       return hasRoom
     },
     close: () => socket.close(),

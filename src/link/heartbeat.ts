@@ -9,10 +9,15 @@ const SUSPECT_MS = 2000
 const WATCH_MS = 200
 /** How much later than usual an acknowledgement has to be for the path to count as stalled. */
 const STALL_MS = 500
+/** Bytes a millisecond that even 9.6 kbit/s carries with time to spare. */
+const SLOWEST_RATE = 0.7
+const SMALLEST_PIECE = 2048
 
 /** The timing of one path: when to show life, when it has stalled, and when it is dead. Any byte is a sign of life. */
 export class Heartbeat {
   readonly keepaliveMs: number
+  /** This much reaches the neighbour before it gives the path up, even if the rate suddenly falls. */
+  readonly pieceBytes: number
   /** An acknowledgement was asked for, and has not come. */
   isWaiting = false
   readonly #deadAfterMs: number
@@ -28,6 +33,7 @@ export class Heartbeat {
   constructor(deadAfterMs: number, theirDeadAfterMs: number | undefined, meter: Meter) {
     this.#deadAfterMs = this.#allowedMs = deadAfterMs
     this.keepaliveMs = Math.min(deadAfterMs, theirDeadAfterMs ?? Infinity, 60_000) * KEEPALIVE_SHARE
+    this.pieceBytes = Math.max(SMALLEST_PIECE, Math.floor((theirDeadAfterMs ?? deadAfterMs) * SLOWEST_RATE))
     this.#meter = meter
   }
 

@@ -111,6 +111,7 @@ export class Path {
       }
     })
     this.heartbeat = new Heartbeat(context.deadAfterMs, remote.deadAfterMs, this.meter)
+    if (carrier.guarded !== undefined) carrier.guarded.pieceBytes = this.heartbeat.pieceBytes
     this.flushSoon = context.turn.task(Phase.Writes, () => this.flush())
   }
 

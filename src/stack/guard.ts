@@ -23,6 +23,7 @@ const UNREAD_BYTES = 16 * MiB
 class GuardedPipe implements Pipe, Guarded {
   direct?: BufferedPipe
   bytesRead = 0
+  pieceBytes?: number
   readonly #socket: Pipe
   readonly #timer?: Timer
   #allowed = STRANGER_BYTES
@@ -53,7 +54,7 @@ class GuardedPipe implements Pipe, Guarded {
   }
 
   write(bytes: Uint8Array): boolean {
-    return this.#socket.write(bytes)
+    return this.#socket.write(bytes, this.pieceBytes)
   }
 
   close(): void {

@@ -22,9 +22,9 @@ export function withoutWaitingForSelect(pipe: Pipe): Pipe {
         }
       })
     },
-    write(bytes) {
+    write(bytes, pieceBytes) {
       if (expected === undefined) sink?.data(expected = bytes)
-      return pipe.write(bytes)
+      return pipe.write(bytes, pieceBytes)
     },
     close: () => pipe.close(),
     destroy: () => pipe.destroy()

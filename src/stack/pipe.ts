@@ -87,7 +87,7 @@ export class PipeConnection extends AbstractMultiaddrConnection {
         if (this.status === 'open') this.addEventListener('close', () => sink.end())
         else sink.end()
       },
-      write: (bytes) => this.#pipe.write(bytes),
+      write: (bytes, pieceBytes) => this.#pipe.write(bytes, pieceBytes),
       close: () => this.#pipe.close(),
       destroy: () => this.abort(new Error('Closed by pinet-mesh'))
     }

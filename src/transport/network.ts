@@ -41,6 +41,8 @@ export interface Guarded {
   readonly direct?: BufferedPipe
   /** From the socket. It grows before a whole Noise message is there, so it shows life on the slowest link. */
   readonly bytesRead: number
+  /** The most that may pass before the other end sees life. */
+  pieceBytes?: number
   /** Lifts a stranger's limits. */
   admit(): void
   /** Call it whenever the connection's bytes reach the link. */

@@ -11,8 +11,11 @@ export interface Sink {
 export interface Pipe {
   /** Called once, before any bytes can have come. */
   attach(sink: Sink): void
-  /** False asks for no more until `drain`. */
-  write(bytes: Uint8Array): boolean
+  /**
+   * False asks for no more until `drain`. A pipe whose far end shows each write only once it is whole, as a WebSocket's
+   * does, sends it in pieces of `pieceBytes`.
+   */
+  write(bytes: Uint8Array, pieceBytes?: number): boolean
   /** Ends after what was written. */
   close(): void
   /** Ends now, and frees the socket. */
