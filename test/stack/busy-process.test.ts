@@ -33,7 +33,8 @@ test.for([[5, 10], [100, 190]])('a mesh of %i peers hears of a slow link after %
   const link: any = { isOpen: true, hasDetour: true, remote: { boot: 1 }, meter, active: { meter, remote: {}, carrier: {} } }
   const look = () => (qualities.review(link), [...notes].map(({ condition }) => condition).join())
   expect(range(looks).map(look)).toEqual([...range(looks - 1).map(() => ''), 'up'])
-  expect(qualities.staysSlow(link)).toBe(true)
+  // To give it up takes five seconds where the news took one.
+  expect(range(41).map(() => look() && qualities.staysSlow(link)).indexOf(true)).toBe(40)
   Object.assign(meter, { idleMs: 1, isLan: true })
   expect([look(), qualities.staysSlow(link)]).toEqual(['', false])
   link.isFailing = true
