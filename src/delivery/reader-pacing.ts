@@ -5,10 +5,10 @@ import { MOST_UNREAD } from '../base/subscription.ts'
 import { after, now, type Timer } from '../base/time.ts'
 import type { Hold } from './inbox.ts'
 
-/** An item weighs 1, and 1 more for each KiB. With this much unread, senders are held back. */
-const PACED_WEIGHT = 1000
+/** An item has the size 1, and 1 more for each KiB. With this much unread, senders are held back. */
+const PACED_SIZE = 1000
 /** Each sender can still have a window under way. Past this a sender is ignoring its receipts. */
-const MOST_WEIGHT = 1_000_000
+const MOST_SIZE = 1_000_000
 /** A reader that has taken nothing for this long has stopped, and holds no one back. */
 const STOPPED_MS = 2000
 
@@ -16,10 +16,10 @@ const STOPPED_MS = 2000
 export class ReaderPacing<Item> {
   readonly #hold: () => Hold | undefined
   readonly #onDrop: (item: Item) => void
-  readonly #weights = new Queue<number>()
+  readonly #sizes = new Queue<number>()
   /** Each is released once `until` items have left the mailbox. */
   readonly #holds = new Queue<{ hold: Hold, until: number }>()
-  #weight = 0
+  #unreadSize = 0
   #left = 0
   #readAt = -Infinity
   #timer?: Timer
@@ -37,14 +37,14 @@ export class ReaderPacing<Item> {
   }
 
   push(mailbox: Mailbox<Item>, item: Item, bytes: number): void {
-    const weight = 1 + Math.floor(bytes / KiB)
-    this.#weights.push(weight)
-    this.#weight += weight
+    const size = 1 + Math.floor(bytes / KiB)
+    this.#sizes.push(size)
+    this.#unreadSize += size
     mailbox.push(item)
-    if (this.#weight <= PACED_WEIGHT) return
-    const hold = now() - this.#readAt < STOPPED_MS && this.#weight < MOST_WEIGHT ? this.#hold() : undefined
+    if (this.#unreadSize <= PACED_SIZE) return
+    const hold = now() - this.#readAt < STOPPED_MS && this.#unreadSize < MOST_SIZE ? this.#hold() : undefined
     if (hold === undefined) return this.#trim(mailbox)
-    const until = this.#left + this.#weights.length
+    const until = this.#left + this.#sizes.length
     const last = this.#holds.at(this.#holds.length - 1)
     if (last?.hold === hold) return void (last.until = until)
     hold.add()
@@ -74,7 +74,7 @@ export class ReaderPacing<Item> {
   }
 
   #onLeft(): void {
-    this.#weight -= this.#weights.shift() ?? 0
+    this.#unreadSize -= this.#sizes.shift() ?? 0
     this.#left++
     while ((this.#holds.at(0)?.until ?? Infinity) <= this.#left) this.#holds.shift()?.hold.release()
   }

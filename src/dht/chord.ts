@@ -56,7 +56,7 @@ export class Chord implements View {
   /** Starts the node, or tells it that the world has changed. */
   wake(): void {
     void this.#meet()
-    this.#hurry()
+    this.#scheduleEarlyRound()
   }
 
   stop(): void {
@@ -92,7 +92,7 @@ export class Chord implements View {
     this.#cancelRound = this.#host.after(this.#roundMs, () => void this.#round())
   }
 
-  #hurry(): void {
+  #scheduleEarlyRound(): void {
     if (this.#stopped || (this.#roundMs === FIRST_ROUND_MS && this.#cancelRound !== undefined)) return
     this.#cancelRound?.()
     this.#cancelRound = this.#host.after(this.#roundMs = FIRST_ROUND_MS, () => void this.#round())
@@ -176,7 +176,7 @@ export class Chord implements View {
     this.successors = nodes
     this.#fingers = undefined
     if (this.predecessor !== undefined) void this.#ask(this.predecessor, 'nudge')
-    if (!isSame(nodes[0], old[0])) this.#hurry()
+    if (!isSame(nodes[0], old[0])) this.#scheduleEarlyRound()
     this.#host.onChange?.()
   }
 

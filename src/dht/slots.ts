@@ -33,7 +33,7 @@ export function freeSlot(claims: readonly Claim[], skip = 0): number {
 /** Of members with one slot the lowest id stays, and the others share out the free slots with no need to talk. */
 export function undisputedSlot(claims: readonly Claim[], mine: Claim): number {
   const losers = claims.filter((claim, i) => [-1, 1].some((step) => claims[i + step]?.slot === claim.slot))
-    .filter((claim, _, rivals) => rivals.some(({ slot, id }) => slot === claim.slot && id < claim.id))
+    .filter((claim, _, sharing) => sharing.some(({ slot, id }) => slot === claim.slot && id < claim.id))
   if (!losers.some(({ id }) => id === mine.id)) return mine.slot
   return freeSlot(claims, losers.filter(({ id }) => id < mine.id).length)
 }
